@@ -40,7 +40,7 @@ def drawn_turns(keys: randomness.Keys, slot: int, round: int, turns: int) -> Int
     return (randomness.uniform(keys, slot, round) * turns).astype(np.int64)
 
 
-class Ears:
+class ReceiverModel:
     """The listeners of one role on one host. A sender is decoded where its SINR is at least `least_sinr`."""
 
     def __init__(self, air: Air, ports: Ports, seed: int, loudest_w: Floats, noise_w: float) -> None:

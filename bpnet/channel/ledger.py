@@ -1,4 +1,4 @@
-"""The books: what each node sent, and what became of each delivery to it."""
+"""The ledger counts what each node sent, and what became of each delivery to it."""
 
 from collections import defaultdict
 from enum import IntEnum

@@ -12,7 +12,7 @@ from bpnet.cli.flags import flag
 from bpnet.cli.terminal import print_table, printable, quiet_stdout, warn
 
 if TYPE_CHECKING:
-    from bpnet.trials.complexity.verdicts import Cell
+    from bpnet.trials.complexity.verdicts import Judgement
 
 PAPER = ("exact", "gaussian", "first-order")
 
@@ -58,7 +58,7 @@ def complexity(
         raise typer.Exit(1)
 
 
-def _print(cells: list[Cell], tolerance: float) -> None:
+def _print(cells: list[Judgement], tolerance: float) -> None:
     print(f"\nGrowth of one node's cost in a round. N: neighbours; C: candidates; tolerance {tolerance}.\n")
     rows = [(c.protocol, f"{c.role.upper()} {c.cost}", c.claim.text, c.measured, c.verdict) for c in cells]
     print_table(("protocol", "cost", "claim", "measured", "verdict"), rows, left=5)

@@ -15,11 +15,11 @@ _MEASURES = {"geomean_rate": "geometric-mean rate", "heaviest_load": "heaviest l
 
 
 def print_ranking(ranking: Record) -> None:
-    paid = {name: case for name, case in ranking["cases"].items() if case["medium"] != "ideal"}
-    ideal = {name: case for name, case in ranking["cases"].items() if name not in paid}
-    _print_winners(paid)
-    for name, case in paid.items():
-        _print_paid(name, case)
+    with_overhead = {name: case for name, case in ranking["cases"].items() if case["medium"] != "ideal"}
+    ideal = {name: case for name, case in ranking["cases"].items() if name not in with_overhead}
+    _print_winners(with_overhead)
+    for name, case in with_overhead.items():
+        _print_with_overhead(name, case)
     if ideal:
         print("\nIn the cases below, coordination is free.")
     for name, case in ideal.items():
@@ -45,7 +45,7 @@ def _print_winners(cases: Record) -> None:
     )
 
 
-def _print_paid(name: str, case: Record) -> None:
+def _print_with_overhead(name: str, case: Record) -> None:
     runs = case["runs"]
     searched = {key: title for key, title in _SEARCHED.items() if any(key in run["settings"] for run in runs)}
     _section(

@@ -25,8 +25,8 @@ def print_summary(summary: dict[str, Any], scenario: dict[str, Any]) -> None:
     print(f"\n{summary['title']}")
     print(f"{size}, {scenario['drops']} drop(s) of {scenario['slots']} slot(s), on {where}\n")
     media = {name: _medium(scenario, name) for name in entries}
-    for paid, columns in ((False, _estimated), (True, _paid)):
-        rows = [columns(summary, scenario, name) for name in entries if (media[name] != "ideal") == paid]
+    for net, columns in ((False, _estimated), (True, _net_of_overhead)):
+        rows = [columns(summary, scenario, name) for name in entries if (media[name] != "ideal") == net]
         if rows:
             print_table(list(rows[0]), [list(row.values()) for row in rows])
             print()
@@ -87,7 +87,7 @@ def _estimated(summary: dict[str, Any], scenario: dict[str, Any], name: str) -> 
     }
 
 
-def _paid(summary: dict[str, Any], scenario: dict[str, Any], name: str) -> dict[str, object]:
+def _net_of_overhead(summary: dict[str, Any], scenario: dict[str, Any], name: str) -> dict[str, object]:
     """On the air and on a backhaul, rates are what was delivered."""
     entry, mhz = summary["schemes"][name], scenario["radio"]["bandwidth_mhz"]
     due, sends = entry["messages"]["due"], entry["rounds"] > 0

@@ -9,7 +9,7 @@ from bpnet.cli import flags
 from bpnet.cli.terminal import NOT_COUNTED, print_table, progress, quiet_stdout
 
 if TYPE_CHECKING:
-    from bpnet.results.sweep import Row, Sweep
+    from bpnet.results.sweep import Sweep, SweepRow
 
 Vary = Annotated[
     list[str] | None,
@@ -85,7 +85,7 @@ def _print_summary(done: Sweep) -> None:
         "throughput_mbps": ("throughput\nMbit/s", ",.2f"),
         "mean_delay_ms": ("mean delay\nms", ",.1f"),
     }
-    lines: dict[tuple[object, ...], dict[str, Row]] = {}
+    lines: dict[tuple[object, ...], dict[str, SweepRow]] = {}
     for row in done.rows:
         lines.setdefault((row.point, *row.values, row.scheme), {})[row.measure] = row
     shown = {key: each for key, each in columns.items() if any(key in line for line in lines.values())}
@@ -101,7 +101,7 @@ def _print_summary(done: Sweep) -> None:
     print_table(header, cells, left=len(done.axes) + 1)
 
 
-def _cell(done: Sweep, row: Row, form: str) -> str:
+def _cell(done: Sweep, row: SweepRow, form: str) -> str:
     from bpnet.results.reader import Results
 
     if row.measure == "bytes_per_slot" and not row.value:

@@ -102,7 +102,7 @@ def progress(live: bool = True) -> Iterator[Listener]:
             bars.update(task, visible=True)
             shown.append(task)
 
-    class Shown(Listener):
+    class ProgressBars(Listener):
         def begin(self, scheme: str, done: int, total: int) -> Callable[[int], None]:
             if not live:
                 warn(f"Running {scheme}" + (f", {done / total:.0%} of it already saved" if done else ""))
@@ -121,7 +121,7 @@ def progress(live: bool = True) -> Iterator[Listener]:
         bars.start()
     try:
         with escaping():  # Live bars put streams of their own in place.
-            yield Shown()
+            yield ProgressBars()
     finally:
         if live:
             bars.stop()

@@ -6,8 +6,8 @@ import ray
 from ray.exceptions import RayError
 
 from bpnet.cluster.host_actor import BpnetHost
-from bpnet.cluster.launch import START_SECONDS, Launch, failed_start, late, on, remote
-from bpnet.emulator.backend import Whereabouts
+from bpnet.cluster.launch import START_SECONDS, ActorSettings, failed_start, late, on, remote
+from bpnet.emulator.host_group import ProcessInfo
 
 _ANSWER_SECONDS = 20
 _HOST = remote(enable_task_events=False)(BpnetHost)
@@ -25,28 +25,28 @@ def responds(machine: str) -> bool:
 
 
 class ActorPool:
-    def __init__(self, launch: Launch) -> None:
+    def __init__(self, settings: ActorSettings) -> None:
         self.actors: list[Any] = []
-        self.whereabouts: list[Whereabouts] = []
+        self.process_info: list[ProcessInfo] = []
         self.in_doubt = False
         """Some may be dead, or still at work on a batch that failed."""
-        self._launch = launch
+        self._settings = settings
 
     def arrange(self, machines: tuple[str, ...]) -> None:
         """Have a ready actor on each of these machines, and no others. Raises HostLost."""
-        for place, found in enumerate(self.whereabouts):
+        for place, found in enumerate(self.process_info):
             if (found.machine,) != machines[place : place + 1]:
                 self.dismiss(place)
         missing = len(machines) - len(self.actors)
         self.actors = (self.actors + [None] * missing)[: len(machines)]
-        self.whereabouts = (self.whereabouts + [Whereabouts(0, "")] * missing)[: len(machines)]
+        self.process_info = (self.process_info + [ProcessInfo(0, "")] * missing)[: len(machines)]
         if self.in_doubt:
             self._dismiss_the_silent()
         starting = {}
         for place, machine in enumerate(machines):
             if self.actors[place] is None:
-                self.actors[place] = self._launch.start(_HOST, machine)
-                starting[self.actors[place].whereabouts.remote()] = place
+                self.actors[place] = self._settings.start(_HOST, machine)
+                starting[self.actors[place].process_info.remote()] = place
         self._await(starting)
 
     def dismiss(self, place: int) -> None:
@@ -55,7 +55,7 @@ class ActorPool:
             ray.kill(actor)
 
     def _dismiss_the_silent(self) -> None:
-        asked = {actor.whereabouts.remote(): k for k, actor in enumerate(self.actors) if actor is not None}
+        asked = {actor.process_info.remote(): k for k, actor in enumerate(self.actors) if actor is not None}
         ray.wait(list(asked), num_returns=len(asked), timeout=_ANSWER_SECONDS)
         for answer, place in asked.items():
             try:
@@ -74,7 +74,7 @@ class ActorPool:
                 if idle_s >= START_SECONDS:
                     raise late(len(starting), idle_s)
                 for answer in ready:
-                    self.whereabouts[starting[answer]] = ray.get(answer)
+                    self.process_info[starting[answer]] = ray.get(answer)
                     del starting[answer]
         except RayError as error:
             raise failed_start(error) from None

@@ -1,4 +1,4 @@
-"""How many copies of a network to run, with how many hosts each, and on which machines."""
+"""How many replicas of a network to run, with how many hosts each, and on which machines."""
 
 import math
 from bisect import bisect
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal, NamedTuple
 
-from bpnet.cluster.capacity import ACTOR_BYTES, Room
-from bpnet.emulator.fleet import Seat
+from bpnet.cluster.capacity import ACTOR_BYTES, Capacity
+from bpnet.emulator.executor import Worker
 
 PER_NODE_UP_TO_LINKS = 16
 _LINKS_A_CALLED_HOST = 100
@@ -28,9 +28,11 @@ Layout = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Wish:
+class ResourceRequest:
+    """The actors and replicas that the user has asked for."""
+
     actors: int | Literal["auto", "per-node"]
-    copies: int | None
+    replicas: int | None
     many: bool
     """Whether the works are those of a sweep or a ranking, which want speed and not an actor a node."""
 
@@ -40,41 +42,44 @@ class Wish:
         return 2 * links if self.actors == "per-node" else min(self.actors, 2 * links)
 
 
-class Load(NamedTuple):
+class Workload(NamedTuple):
     links: int
     drop_bytes: float
     drops: int
     """How many could be played side by side."""
 
-    def copy_bytes(self, hosts: int) -> float:
+    def replica_bytes(self, hosts: int) -> float:
         return _processes(hosts) * ACTOR_BYTES + max(self.drop_bytes, _BATCH_BYTES)
 
 
-def arrange(wish: Wish, load: Load, machines: list[Machine], room: Room) -> dict[Seat, Layout]:
+def arrange(
+    request: ResourceRequest, load: Workload, machines: list[Machine], capacity: Capacity
+) -> dict[Worker, Layout]:
     links = load.links
-    hosts = wish.given_hosts(links) or _hosts(wish, load, machines, room)
+    hosts = request.given_hosts(links) or _hosts(request, load, machines, capacity)
     # A TX rests while the RXs work.
-    cpus_a_copy = max(links, 2) if hosts == 2 * links else hosts
-    most = max(room.actors // _processes(hosts), 1)
+    cpus_a_replica = max(links, 2) if hosts == 2 * links else hosts
+    most = max(capacity.actors // _processes(hosts), 1)
     fitting = [
-        min(each.cpus // cpus_a_copy, int(each.memory_bytes // load.copy_bytes(hosts))) for each in machines
+        min(each.cpus // cpus_a_replica, int(each.memory_bytes // load.replica_bytes(hosts)))
+        for each in machines
     ]
-    if wish.copies or not (all(fitting) or hosts == 2 * links):
+    if request.replicas or not (all(fitting) or hosts == 2 * links):
         cpus = [each.cpus for each in machines]
-        copies = wish.copies or max(
-            min(sum(cpus) // hosts, int(room.memory_bytes // load.copy_bytes(hosts)), most), 1
+        replicas = request.replicas or max(
+            min(sum(cpus) // hosts, int(capacity.memory_bytes // load.replica_bytes(hosts)), most), 1
         )
-        places = [machines[k].id for k in cut_among(cpus, copies * hosts)]
-        layouts = [tuple(places[copy * hosts : (copy + 1) * hosts]) for copy in range(copies)]
+        places = [machines[k].id for k in cut_among(cpus, replicas * hosts)]
+        layouts = [tuple(places[replica * hosts : (replica + 1) * hosts]) for replica in range(replicas)]
     else:
         layouts = [(m.id,) * hosts for m, n in zip(machines, fitting, strict=True) for _ in range(n or 1)]
-    seated: Counter[str] = Counter()
+    placed: Counter[str] = Counter()
     plan = {}
     for layout in layouts:
-        plan[Seat(seated[layout[0]], layout[0])] = layout
-        seated[layout[0]] += 1
+        plan[Worker(placed[layout[0]], layout[0])] = layout
+        placed[layout[0]] += 1
     # In this order, a few batches are spread over the machines.
-    return {seat: plan[seat] for seat in sorted(plan)[: wish.copies or most]}
+    return {worker: plan[worker] for worker in sorted(plan)[: request.replicas or most]}
 
 
 def useful_hosts(links: int) -> int:
@@ -82,14 +87,14 @@ def useful_hosts(links: int) -> int:
     return math.isqrt(links // _LINKS_A_CALLED_HOST)
 
 
-def _hosts(wish: Wish, load: Load, machines: list[Machine], room: Room) -> int:
-    """Every host costs calls, so a network is cut only as far as copies of it would leave CPUs idle."""
+def _hosts(request: ResourceRequest, load: Workload, machines: list[Machine], capacity: Capacity) -> int:
+    """Every host costs calls, so a network is cut only as far as replicas of it would leave CPUs idle."""
     hosts = 2 * load.links
-    if wish.many or load.links > PER_NODE_UP_TO_LINKS:
-        fitting = sum(each.memory_bytes // load.copy_bytes(1) for each in machines)
-        copies = max(min(load.drops, fitting), 1)
-        hosts = min(math.ceil(sum(each.cpus for each in machines) / copies), useful_hosts(load.links))
-    return max(min(hosts, room.actors - 1), 1)
+    if request.many or load.links > PER_NODE_UP_TO_LINKS:
+        fitting = sum(each.memory_bytes // load.replica_bytes(1) for each in machines)
+        replicas = max(min(load.drops, fitting), 1)
+        hosts = min(math.ceil(sum(each.cpus for each in machines) / replicas), useful_hosts(load.links))
+    return max(min(hosts, capacity.actors - 1), 1)
 
 
 def _processes(hosts: int) -> int:
@@ -97,6 +102,6 @@ def _processes(hosts: int) -> int:
 
 
 def cut_among(cpus: list[int], places: int) -> list[int]:
-    """Each place's machine. Places that follow each other hold neighbours, or one copy, and stay together."""
+    """Give each place's machine. Consecutive places hold neighbours, or one replica, and stay together."""
     ends = list(accumulate(cpus))
     return [bisect(ends, (place + 0.5) * ends[-1] / places) for place in range(places)]

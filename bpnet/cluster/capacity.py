@@ -80,16 +80,16 @@ def refuse_too_large(drop_bytes: float, memory_bytes: float, where: str) -> None
         )
 
 
-class Room(NamedTuple):
-    """For actors."""
+class Capacity(NamedTuple):
+    """The memory and the file handles that actors may use."""
 
     memory_bytes: float
     handles: float
 
     @staticmethod
-    def within(memory_bytes: float) -> "Room":
+    def within(memory_bytes: float) -> "Capacity":
         # Ray raises the soft limit to the hard one by itself.
-        return Room(memory_bytes, _limit(resource.RLIMIT_NOFILE, hard=True))
+        return Capacity(memory_bytes, _limit(resource.RLIMIT_NOFILE, hard=True))
 
     @property
     def actors(self) -> int:

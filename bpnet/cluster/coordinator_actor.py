@@ -1,4 +1,4 @@
-"""A coordinator as a Ray actor. It plays whole batches, and streams news of them to the command."""
+"""A coordinator runs as a Ray actor. It plays whole batches, and streams their events to the command."""
 
 import io
 import time
@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 from bpnet.cluster.actor_pool import ActorPool
 from bpnet.cluster.host_actor import opened
-from bpnet.cluster.launch import Actor, Launch
-from bpnet.cluster.ray_crew import RayCrew
+from bpnet.cluster.launch import Actor, ActorSettings
+from bpnet.cluster.ray_host_group import RayHostGroup
 from bpnet.cluster.shipping import Shipment
-from bpnet.emulator.backend import Crew, LocalCrew, Whereabouts
-from bpnet.emulator.batches import Batch, Done, Failed, News, Progress, attempt
+from bpnet.emulator.batches import Batch, BatchEvent, Done, Failed, Progress, attempt
 from bpnet.emulator.failures import explain
+from bpnet.emulator.host_group import HostGroup, LocalHostGroup, ProcessInfo
 from bpnet.errors import BpnetError, RunError
 from bpnet.usercode.data_copies import asking
 from bpnet.usercode.data_files import FilesWanted
 
 
-class Errand(NamedTuple):
+class BatchRequest(NamedTuple):
     batch: Batch
     hosts: tuple[str, ...]
     """The machine of each host actor. With none, the one host is in the coordinator's own."""
@@ -28,56 +28,62 @@ class Errand(NamedTuple):
     report_every_s: float
 
 
-class Report(NamedTuple):
-    news: list[News]
+class ReplicaReport(NamedTuple):
+    events: list[BatchEvent]
     printed: str = ""
-    hosts: list[Whereabouts] | None = None
+    hosts: list[ProcessInfo] | None = None
     """Given once, when they are ready."""
 
 
 class BpnetCoordinator(Actor):
-    def __init__(self, launch: Launch) -> None:
-        super().__init__(launch)
-        self._pool = ActorPool(launch)
+    def __init__(self, settings: ActorSettings) -> None:
+        super().__init__(settings)
+        self._pool = ActorPool(settings)
 
-    def play(self, shipment: Shipment, errand: Errand) -> Iterator[Report]:
+    def play(self, shipment: Shipment, request: BatchRequest) -> Iterator[ReplicaReport]:
         """The shipment holds a task and its recorder."""
         try:
             task, recorder = opened(shipment)
-            yield Report([])
-            crew: Crew = LocalCrew(0)
+            yield ReplicaReport([])
+            group: HostGroup = LocalHostGroup(0)
             if task.scheme.protocol:
-                self._pool.arrange(errand.hosts)
-                crew = RayCrew(self._pool, len(task.world.links), shipment) if errand.hosts else LocalCrew(1)
-            yield Report([], hosts=crew.whereabouts() if errand.hosts else [self.whereabouts()] * crew.size)
+                self._pool.arrange(request.hosts)
+                group = (
+                    RayHostGroup(self._pool, len(task.world.links), shipment)
+                    if request.hosts
+                    else LocalHostGroup(1)
+                )
+            yield ReplicaReport(
+                [], hosts=group.process_info() if request.hosts else [self.process_info()] * group.size
+            )
             self._pool.in_doubt = True
-            stream = attempt(replace(task, deadline_s=errand.deadline_s), errand.batch, crew, recorder)
-            for report in _reports(stream, errand.report_every_s):
-                self._pool.in_doubt = not isinstance(report.news[-1], Done)
+            stream = attempt(replace(task, deadline_s=request.deadline_s), request.batch, group, recorder)
+            for report in _reports(stream, request.report_every_s):
+                self._pool.in_doubt = not isinstance(report.events[-1], Done)
                 yield report
         except BpnetError as error:
-            yield Report([Failed(error)])
+            yield ReplicaReport([Failed(error)])
 
-    def compute(self, shipment: Shipment) -> Iterator[Report]:
-        yield Report([Done(opened(shipment)(), 0.0)])
+    def compute(self, shipment: Shipment) -> Iterator[ReplicaReport]:
+        yield ReplicaReport([Done(opened(shipment)(), 0.0)])
 
 
-def _reports(stream: Iterator[News], every_s: float) -> Iterator[Report]:
+def _reports(stream: Iterator[BatchEvent], every_s: float) -> Iterator[ReplicaReport]:
     """Each costs the command some time, so slots are reported together unless they have output."""
     drop_slots, due = 0, 0.0
     while True:
         with redirect_stdout(io.StringIO()) as output, redirect_stderr(output):
-            news = _next(stream)
-        if not isinstance(news, Progress):
-            yield Report([Progress(drop_slots), news], output.getvalue())
+            events = _next(stream)
+        if not isinstance(events, Progress):
+            yield ReplicaReport([Progress(drop_slots), events], output.getvalue())
             return
-        drop_slots += news.drop_slots
-        if news.flushed or output.tell() or time.monotonic() >= due:
-            yield Report([Progress(drop_slots, news.flushed)], output.getvalue())
+        drop_slots += events.drop_slots
+        if events.flushed or output.tell() or time.monotonic() >= due:
+            yield ReplicaReport([Progress(drop_slots, events.flushed)], output.getvalue())
             drop_slots, due = 0, time.monotonic() + every_s
 
 
-def _next(stream: Iterator[News]) -> News:
+def _next(stream: Iterator[BatchEvent]) -> BatchEvent:
     try:
         with asking():
             return next(stream)

@@ -10,11 +10,11 @@ from typing import Any
 import ray
 from ray.exceptions import ObjectLostError
 
-from bpnet.cluster.launch import Actor, Launch
-from bpnet.emulator.backend import HostLost
+from bpnet.cluster.launch import Actor, ActorSettings
 from bpnet.emulator.failures import explain
 from bpnet.emulator.host import Host
-from bpnet.emulator.orders import Begin, End, Step
+from bpnet.emulator.host_calls import BeginBatch, EndBatch, Step
+from bpnet.emulator.host_group import HostLost
 from bpnet.errors import RunError
 from bpnet.usercode.data_copies import asking
 
@@ -23,26 +23,26 @@ INLINE_BYTES = 100 * 1024
 
 
 class BpnetHost(Actor):
-    def __init__(self, launch: Launch) -> None:
-        super().__init__(launch)
+    def __init__(self, settings: ActorSettings) -> None:
+        super().__init__(settings)
         self._host = Host(keeps_output=True)
         self._turn = self._relayed_bytes = 0
         self._error: RunError | None = None
 
-    def call(self, packed: bytes, *parcels: Any) -> Any:
-        """The turn and the order come in one pickle: Ray takes far longer over separate arguments."""
+    def call(self, packed: bytes, *frames: Any) -> Any:
+        """The turn and the call come in one pickle: Ray takes far longer over separate arguments."""
         try:
-            turn, order, direct = pickle.loads(packed)
-            if isinstance(order, Begin):
+            turn, call, direct = pickle.loads(packed)
+            if isinstance(call, BeginBatch):
                 self._turn, self._relayed_bytes, self._error = turn, 0, None
             if turn != self._turn:
                 raise self._error or HostLost("A call to an actor was lost.")
             with asking():
-                result = order.carry_out(self._host, _fetched(parcels) if direct else parcels)
-            if isinstance(order, Step):
+                result = call.run(self._host, _fetched(frames) if direct else frames)
+            if isinstance(call, Step):
                 result = self._posted(result, direct)
             self._turn += 1
-            return (result, self._relayed_bytes) if isinstance(order, End) else result
+            return (result, self._relayed_bytes) if isinstance(call, EndBatch) else result
         except RunError as error:
             self._error = error
         except ObjectLostError:
@@ -51,11 +51,11 @@ class BpnetHost(Actor):
             self._error = RunError(f"An actor could not go on:\n{explain(error)}")
         raise self._error
 
-    def _posted(self, parcels: list[Any], direct: bool) -> Any:
+    def _posted(self, frames: list[Any], direct: bool) -> Any:
         if direct:
-            parcels = [ray.put(each) if each and isinstance(each, bytes) else each for each in parcels]
-        self._relayed_bytes += sum(len(p) for p in parcels if isinstance(p, bytes) and len(p) < INLINE_BYTES)
-        return parcels if len(parcels) > 1 else parcels[0]
+            frames = [ray.put(each) if each and isinstance(each, bytes) else each for each in frames]
+        self._relayed_bytes += sum(len(p) for p in frames if isinstance(p, bytes) and len(p) < INLINE_BYTES)
+        return frames if len(frames) > 1 else frames[0]
 
 
 def opened(shipment: Any) -> Any:
@@ -66,7 +66,7 @@ def opened(shipment: Any) -> Any:
             raise RunError(f"An actor could not load the protocol or problem:\n{explain(error)}") from None
 
 
-def _fetched(parcels: tuple[Any, ...]) -> list[Any]:
-    """All at once, so that parcels from other machines travel side by side."""
-    stored = iter(ray.get([each for each in parcels if isinstance(each, ray.ObjectRef)]))
-    return [next(stored) if isinstance(each, ray.ObjectRef) else each for each in parcels]
+def _fetched(frames: tuple[Any, ...]) -> list[Any]:
+    """Fetch them all at once, so that frame batches from other machines travel side by side."""
+    stored = iter(ray.get([each for each in frames if isinstance(each, ray.ObjectRef)]))
+    return [next(stored) if isinstance(each, ray.ObjectRef) else each for each in frames]

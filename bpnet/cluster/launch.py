@@ -14,7 +14,7 @@ import ray
 from ray import exceptions
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from bpnet.emulator.backend import HostLost, Restart, Whereabouts
+from bpnet.emulator.host_group import HostLost, ProcessInfo, Restart
 from bpnet.errors import RunError
 
 START_SECONDS = 90
@@ -43,7 +43,7 @@ def build() -> str:
     return f"bpnet {digest.hexdigest()[:8]} with numpy {np.__version__}"
 
 
-class Launch(NamedTuple):
+class ActorSettings(NamedTuple):
     """What all of a session's actors start with."""
 
     build: str
@@ -61,19 +61,19 @@ def on(machine: str) -> NodeAffinitySchedulingStrategy:
 
 
 class Actor:
-    def __init__(self, launch: Launch) -> None:
-        if build() != launch.build:
-            raise RunError(f"it has {build()} in {PACKAGE}, and the command has {launch.build}")
-        if launch.home is not None:
-            os.environ["HOME"] = launch.home
+    def __init__(self, settings: ActorSettings) -> None:
+        if build() != settings.build:
+            raise RunError(f"it has {build()} in {PACKAGE}, and the command has {settings.build}")
+        if settings.home is not None:
+            os.environ["HOME"] = settings.home
         # Ray turns SIGTERM into SystemExit, for which the node that happened to run would be blamed.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         # A failed batch fails every call after it, and Ray would print each that nobody waited for.
         os.environ["RAY_IGNORE_UNHANDLED_ERRORS"] = "1"
         sys.breakpointhook = _no_debugger
 
-    def whereabouts(self) -> Whereabouts:
-        return Whereabouts(os.getpid(), ray.get_runtime_context().get_node_id())
+    def process_info(self) -> ProcessInfo:
+        return ProcessInfo(os.getpid(), ray.get_runtime_context().get_node_id())
 
 
 def _no_debugger(*args: object, **kwargs: object) -> None:

@@ -105,7 +105,7 @@ def _start(stack: ExitStack, folder: Path, group: int, store_bytes: int) -> None
         # Otherwise each of a process's many threads reserves 64 MB of it.
         inherited["MALLOC_ARENA_MAX"] = "2"
     # Ray starts a worker for each CPU at once.
-    cpus = max(min(capacity.usable_cpus(), capacity.Room.within(capacity.free_bytes()).actors), 1)
+    cpus = max(min(capacity.usable_cpus(), capacity.Capacity.within(capacity.free_bytes()).actors), 1)
     with stack:
         stack.enter_context(ray_private.environment(inherited))
         ray_private.start_few_processes(stack, group)

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Literal, Self, cast
 
 from bpnet.arguments import NUMBER, TEXT, check_fields, shown
 from bpnet.cluster import capacity
-from bpnet.cluster.arrangement import Wish
-from bpnet.emulator.fleet import LocalFleet
+from bpnet.cluster.arrangement import ResourceRequest
+from bpnet.emulator.executor import LocalExecutor
 from bpnet.emulator.work import Work
 from bpnet.emulator.work_queue import WorkQueue
 from bpnet.errors import InputError
 
 if TYPE_CHECKING:
-    from bpnet.cluster.ray_fleet import RayFleet
+    from bpnet.cluster.ray_executor import RayExecutor
 
 _MOST = 10**9
 
@@ -40,7 +40,7 @@ class Session:
     """Drops in flight in each copy. By default as many as take about half a minute."""
     deadline_s: float = 120.0
     """How long a host's nodes may take over one half-round."""
-    _started: "RayFleet | None" = field(default=None, init=False, repr=False, compare=False)
+    _started: "RayExecutor | None" = field(default=None, init=False, repr=False, compare=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False, repr=False, compare=False)
     """Threads that share a session take turns on its actors."""
 
@@ -81,27 +81,27 @@ def _is_count(value: object) -> bool:
 def work_through(session: Session, works: Iterable[Work], *, many: bool = False) -> None:
     """Play the batches of all these works side by side, and give each to its work's sink.
 
-    With `many`, as in a sweep, `auto` puts a whole copy in one actor for each CPU.
+    With `many`, as in a sweep, `auto` puts a whole replica in one actor for each CPU.
     """
     source = iter(works)
     ahead = list(islice(source, 1) if many else source)
-    wish = Wish(session.actors, session.copies, many)
+    request = ResourceRequest(session.actors, session.copies, many)
     # Centralised search alone is not worth the start of Ray.
     if session.backend == "local" or not any(each.task.scheme.protocol or many for each in ahead):
-        hosts = {"auto": 1, "per-node": None}.get(str(wish.actors), cast(int, wish.actors))
+        hosts = {"auto": 1, "per-node": None}.get(str(request.actors), cast(int, request.actors))
         WorkQueue(
-            map(_fitting_here, chain(ahead, source)), LocalFleet(hosts, session.deadline_s), session.batch
+            map(_fitting_here, chain(ahead, source)), LocalExecutor(hosts, session.deadline_s), session.batch
         ).run()
         return
     with session._lock:
         if session._started is None:
-            session._started = _ray(session, wish, next(filter(lambda each: each.drops, ahead), ahead[0]))
-        fleet = session._started
+            session._started = _ray(session, request, next(filter(lambda each: each.drops, ahead), ahead[0]))
+        executor = session._started
         try:
-            with fleet.serving(wish, session.deadline_s):
-                WorkQueue(chain(ahead, source), fleet, session.batch).run()
+            with executor.serving(request, session.deadline_s):
+                WorkQueue(chain(ahead, source), executor, session.batch).run()
         finally:
-            if fleet.lost:
+            if executor.lost:
                 session.close()
 
 
@@ -111,13 +111,13 @@ def _fitting_here(work: Work) -> Work:
     return work
 
 
-def _ray(session: Session, wish: Wish, first: Work) -> "RayFleet":
-    from bpnet.cluster.ray_fleet import RayFleet
+def _ray(session: Session, request: ResourceRequest, first: Work) -> "RayExecutor":
+    from bpnet.cluster.ray_executor import RayExecutor
 
     address = session.address
     if address in (None, "", "auto"):
         address = os.environ.get("RAY_ADDRESS") or address
-    actors = (wish.given_hosts(len(first.task.world.links)) or 1) * min(wish.copies or 1, first.drops)
+    actors = (request.given_hosts(len(first.task.world.links)) or 1) * min(request.replicas or 1, first.drops)
     drop_bytes = first.sample.memory_bytes if first.drops else 0
     # To Ray, "local" means a new one, and that must have the guard.
-    return RayFleet(None if address in ("", "local") else address, actors, drop_bytes)
+    return RayExecutor(None if address in ("", "local") else address, actors, drop_bytes)

@@ -11,7 +11,7 @@ import ray
 
 from bpnet.channel.ledger import ROLES, Role
 from bpnet.emulator.failures import Failure
-from bpnet.emulator.orders import Close, Order, Step
+from bpnet.emulator.host_calls import Decide, HostCall, Step
 from bpnet.emulator.placement import Placement
 from bpnet.emulator.stepper import Job
 from bpnet.model.arrays import Ints
@@ -23,15 +23,15 @@ _LOADING_SECONDS, _LOADING_SECONDS_A_NODE = 60.0, 0.002
 """For a host's own work, such as finding its nodes' edges."""
 
 
-class Call(NamedTuple):
+class PendingCall(NamedTuple):
     result: Any
     host: int
-    order: Order[Any]
+    call: HostCall[Any]
 
 
 class Watchdog:
     def __init__(self) -> None:
-        self.calls: list[Call] = []
+        self.calls: list[PendingCall] = []
         """The calls that may still be running."""
         self._idle_s, self._slot = 0.0, 0
 
@@ -41,35 +41,35 @@ class Watchdog:
     def reset(self) -> None:
         self.calls, self._idle_s = [], 0.0
 
-    def overdue(self) -> Call | None:
+    def overdue(self) -> PendingCall | None:
         """Ask after each poll. It counts polls, not time, so that a suspended run is not taken for stuck."""
-        for _, _, order in self.calls:
-            if isinstance(order, Step | Close) and order.opening:
-                self._slot = order.opening.slot
-        results = [call.result for call in self.calls]
+        for _, _, call in self.calls:
+            if isinstance(call, Step | Decide) and call.slot_input:
+                self._slot = call.slot_input.slot
+        results = [pending.result for pending in self.calls]
         done = set(ray.wait(results, num_returns=len(results), timeout=0, fetch_local=False)[0])
-        self.calls = [call for call in self.calls if call.result not in done]
+        self.calls = [pending for pending in self.calls if pending.result not in done]
         self._idle_s = 0.0 if done else self._idle_s + POLL_SECONDS
         if not self.calls:
             return None
         oldest = self.calls[0]
         grace = _GRACE_SECONDS
-        if not isinstance(oldest.order, Step | Close):
+        if not isinstance(oldest.call, Step | Decide):
             grace = _LOADING_SECONDS + _LOADING_SECONDS_A_NODE * len(self._rows(oldest.host, "rx"))
         return oldest if self._idle_s > 1.1 * self._job.deadline_s + grace else None
 
-    def blame(self, call: Call) -> Failure:
+    def blame(self, pending: PendingCall) -> Failure:
         job = self._job
         role, round, moment = (
-            next(each for each in ROLES if len(self._rows(call.host, each))),
+            next(each for each in ROLES if len(self._rows(pending.host, each))),
             0,
             "between rounds",
         )
-        if isinstance(call.order, Step):
-            role, round, moment = call.order.role, call.order.round, f"round {call.order.round}"
-        elif isinstance(call.order, Close):
+        if isinstance(pending.call, Step):
+            role, round, moment = pending.call.role, pending.call.round, f"round {pending.call.round}"
+        elif isinstance(pending.call, Decide):
             moment = "at the decision"
-        drop, link = np.divmod(self._rows(call.host, role), len(self._placement[role]) // len(job.drops))
+        drop, link = np.divmod(self._rows(pending.host, role), len(self._placement[role]) // len(job.drops))
         links, drops = (tuple(np.unique(each).tolist()) for each in (link, drop + job.drops.start))
         explanation = (
             f"still at work after {job.deadline_s:g} s, in code that cannot be interrupted, so its actor "

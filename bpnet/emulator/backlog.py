@@ -38,12 +38,12 @@ class Backlog:
         """Whether a batch under way will tell that the next ones can be larger."""
         return self._grows and self.playing > 0 and self._size < min(self._most, self.waiting)
 
-    def take(self, copies: int, all_drops: float) -> Batch:
-        """`all_drops` are left in the whole queue. A copy takes no more than its share of them."""
+    def take(self, replicas: int, all_drops: float) -> Batch:
+        """`all_drops` are left in the whole queue. A replica takes no more than its share of them."""
         size = self._size
         if not self._fixed:
-            least = min(self.work.drops / copies, size / _SMALLEST_SHARE)
-            size = min(size, math.ceil(max(all_drops / copies, least)))
+            least = min(self.work.drops / replicas, size / _SMALLEST_SHARE)
+            size = min(size, math.ceil(max(all_drops / replicas, least)))
         drops = self._pending.pop(0)
         if drops[size:]:
             self._pending.insert(0, drops[size:])

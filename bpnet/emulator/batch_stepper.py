@@ -6,25 +6,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bpnet.channel.outlet import Sending
+from bpnet.channel.sender import OutgoingFrames
 from bpnet.emulator.failures import BrokenRule
 from bpnet.emulator.stepper import Group, Stepper
 from bpnet.model.arrays import Ints, Mask
 from bpnet.node.batch import Payload
 from bpnet.node.inbox import Arrival, Audience, Inbox
-from bpnet.node.sieve import BatchSieve
+from bpnet.node.send_filter import BatchSendFilter
 
 
 class BatchStepper(Stepper):
     def _start(self) -> None:
-        if self.opening.slot == 0:
+        if self.slot_input.slot == 0:
             self.nodes = [self.node_class.__new__(self.node_class) for _ in self.groups]
         for node, group, view in zip(self.nodes, self.groups, self.views, strict=True):
             self.active = group.nodes
             node._view, node._draws = view, 0
-            if self.opening.slot == 0:
+            if self.slot_input.slot == 0:
                 line = _Line(self, group)
-                node._line = BatchSieve(node, self.send_if, line) if self.send_if else line
+                node._line = BatchSendFilter(node, self.send_if, line) if self.send_if else line
                 node.__init__()
             node.start()
 
@@ -46,7 +46,7 @@ class BatchStepper(Stepper):
 
     def _with_mail(self, round: int) -> Iterator[tuple[Any, Group, Inbox]]:
         arrivals: list[list[Arrival]] = [[] for _ in self.groups]
-        for kind, sent, ports, arrays in sorted(self.inlet.arrays(round), key=lambda each: each[1]):
+        for kind, sent, ports, arrays in sorted(self.frame_receiver.arrays(round), key=lambda each: each[1]):
             cuts = [0, len(ports)]
             if len(self.groups) > 1:
                 order = np.argsort(ports, kind="stable")
@@ -125,6 +125,6 @@ class _Line:
         frames, numbers = stepper.codec.encode_many(
             kind, addresses, stepper.round, arrays, not isinstance(payload, tuple)
         )
-        stepper.outlet.post(
-            Sending(kind, frames, numbers, rows + group.nodes.start, ports + group.ports.start, frame)
+        stepper.frame_sender.post(
+            OutgoingFrames(kind, frames, numbers, rows + group.nodes.start, ports + group.ports.start, frame)
         )

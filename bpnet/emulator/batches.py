@@ -1,4 +1,4 @@
-"""One attempt at one batch, on the coordinator's side, told as a stream of news.
+"""A coordinator makes one attempt at one batch, and reports it as a stream of events.
 
 A batch is as large as memory allows, unless that would keep its results from the disk for too long.
 So one of many slots is judged after its first few, and handed back if it is too slow.
@@ -12,9 +12,9 @@ from io import StringIO
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from bpnet.emulator.backend import Crew, HostLost
 from bpnet.emulator.coordinator import Observer, Task, unfold
 from bpnet.emulator.failures import NodeError
+from bpnet.emulator.host_group import HostGroup, HostLost
 from bpnet.emulator.work import Recorder
 from bpnet.errors import BpnetError
 
@@ -49,23 +49,27 @@ class Failed(NamedTuple):
     error: BpnetError
 
 
-News = Progress | Done | TooSlow | Failed
+BatchEvent = Progress | Done | TooSlow | Failed
 """Any but `Progress` ends the attempt."""
 
 
-def attempt(task: Task, batch: Batch, crew: Crew, recorder: Callable[[], Recorder]) -> Iterator[News]:
+def attempt(
+    task: Task, batch: Batch, group: HostGroup, recorder: Callable[[], Recorder]
+) -> Iterator[BatchEvent]:
     try:
         try:
-            ending = yield from _play(task, batch, crew, recorder())
+            ending = yield from _play(task, batch, group, recorder())
         except NodeError as error:
-            ending = Failed((yield from _pinned(task, error, crew)))
+            ending = Failed((yield from _pinned(task, error, group)))
     except BpnetError as error:
         ending = Failed(error)
     yield ending
 
 
-def _play(task: Task, batch: Batch, crew: Crew, recorder: Recorder) -> Generator[Progress, None, News]:
-    began, ticks, slots = time.monotonic(), [], unfold(task, batch.drops, crew, recorder)
+def _play(
+    task: Task, batch: Batch, group: HostGroup, recorder: Recorder
+) -> Generator[Progress, None, BatchEvent]:
+    began, ticks, slots = time.monotonic(), [], unfold(task, batch.drops, group, recorder)
     while True:
         try:
             slot = next(slots)
@@ -77,7 +81,7 @@ def _play(task: Task, batch: Batch, crew: Crew, recorder: Recorder) -> Generator
             seconds = _forecast(task, ticks)
             if seconds > _allowed_seconds(batch.one_drop_seconds):
                 slots.close()
-                return (yield from _shrunk(task, batch, seconds, crew))
+                return (yield from _shrunk(task, batch, seconds, group))
 
 
 def _forecast(task: Task, ticks: list[float]) -> float:
@@ -90,11 +94,11 @@ def _allowed_seconds(one_drop_seconds: float) -> float:
     return max(BATCH_SECONDS, 1.5 * one_drop_seconds)
 
 
-def _shrunk(task: Task, batch: Batch, seconds: float, crew: Crew) -> Generator[Progress, None, TooSlow]:
+def _shrunk(task: Task, batch: Batch, seconds: float, group: HostGroup) -> Generator[Progress, None, TooSlow]:
     one = batch.one_drop_seconds
     if not one:
         ticks = []
-        for slot in unfold(task, batch.drops[:1], crew, Observer()):
+        for slot in unfold(task, batch.drops[:1], group, Observer()):
             ticks.append(time.monotonic())
             yield Progress(1)
             if slot == PROBE_SLOTS:
@@ -105,11 +109,11 @@ def _shrunk(task: Task, batch: Batch, seconds: float, crew: Crew) -> Generator[P
     return TooSlow(max(1, int(1 + (len(batch.drops) - 1) * share)), one)
 
 
-def _pinned(task: Task, error: NodeError, crew: Crew) -> Generator[Progress, None, NodeError]:
+def _pinned(task: Task, error: NodeError, group: HostGroup) -> Generator[Progress, None, NodeError]:
     """Narrow a batch node's failure down to one drop and one node, by playing parts of it again."""
 
     def failure_in(task: Task, drops: range) -> Generator[Progress, None, NodeError | None]:
-        slots = unfold(task, drops, crew, Observer())
+        slots = unfold(task, drops, group, Observer())
         try:
             for _ in range(error.failure.slot + 1):
                 with redirect_stdout(StringIO()), redirect_stderr(StringIO()):

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bpnet.channel.ledger import ROLES, Role
-from bpnet.channel.outlet import Traced
+from bpnet.channel.sender import TracedFrame
 from bpnet.channel.turns import HalfRound, Turns
 from bpnet.emulator.stepper import Job
 from bpnet.model.arrays import Floats, Ints
 from bpnet.model.graph import Graph
 
 
-class Spent(NamedTuple):
+class TimeSpent(NamedTuple):
     """The time that a batch's coordinations took."""
 
     coordination_ms: Floats
@@ -28,7 +28,7 @@ class Clock:
         self._job, air = job, job.conditions.air
         self._turns = air and Turns(air, graph, job.world.seed, job.drops)
         shape = (len(job.drops), job.world.slots)
-        self.spent = Spent(np.zeros(shape), np.ones(shape), np.zeros(len(job.drops), np.int64))
+        self.spent = TimeSpent(np.zeros(shape), np.ones(shape), np.zeros(len(job.drops), np.int64))
 
     def charge(self, slot: int, air_bytes: dict[Role, Floats]) -> list[HalfRound]:
         """Book a coordination that begins in this slot. Gives its half-rounds, if it is on the air."""
@@ -44,12 +44,12 @@ class Clock:
         period[:] = np.clip(slots_passed - took_ms[:, None] / conditions.slot_ms, 0, 1)
         return halves
 
-    def stamped(self, traced: list[Traced], halves: list[HalfRound]) -> list[Traced]:
+    def stamped(self, traced: list[TracedFrame], halves: list[HalfRound]) -> list[TracedFrame]:
         """The frames with their turns and start times."""
         job, latency_ms = self._job, self._job.conditions.latency_ms
         starts_us = [half.turn_starts_us for half in halves] if traced else []
 
-        def stamp(frame: Traced) -> Traced:
+        def stamp(frame: TracedFrame) -> TracedFrame:
             half, drop = 2 * (frame.round - 1) + ROLES.index(frame.role), frame.drop - job.drops.start
             if not halves:
                 return frame if latency_ms is None else frame._replace(start_us=1000 * latency_ms * half)

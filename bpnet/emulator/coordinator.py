@@ -16,15 +16,15 @@ import numpy as np
 from bpnet.channel.air import Cause
 from bpnet.channel.ledger import Ledger
 from bpnet.channel.medium import Conditions
-from bpnet.channel.outlet import Traced
+from bpnet.channel.sender import TracedFrame
 from bpnet.channel.turns import HalfRound
-from bpnet.emulator.backend import Crew
-from bpnet.emulator.clock import Clock, Spent
-from bpnet.emulator.deployment import Deployment
+from bpnet.emulator.clock import Clock, TimeSpent
+from bpnet.emulator.dispatcher import Dispatcher
 from bpnet.emulator.failures import users_problem
-from bpnet.emulator.host import Books
+from bpnet.emulator.host import HostCounters
+from bpnet.emulator.host_group import HostGroup
 from bpnet.emulator.scheme import Scheme
-from bpnet.emulator.stepper import Job, Shown
+from bpnet.emulator.stepper import Job, ShownValues
 from bpnet.errors import RunError
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.radio.world import Episode, World
@@ -49,12 +49,12 @@ class Task:
         return Job(self.scheme, world, conditions, drops, self.deadline_s, self.alone)
 
 
-class Decided(NamedTuple):
+class SlotRecord(NamedTuple):
     """The choices in force in a slot, and the records of a coordination that began in it."""
 
     choices: Ints
-    traced: list[Traced]
-    shown: list[Shown]
+    traced: list[TracedFrame]
+    shown: list[ShownValues]
     half_rounds: list[HalfRound]
 
 
@@ -65,7 +65,7 @@ class Observer:
         """[rows] whose frames to trace, and whose shown values to keep."""
         return None, None
 
-    def saw(self, episode: Episode, slot: int, decided: Decided, rates: Floats) -> None:
+    def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:
         """Called after each slot."""
 
 
@@ -77,7 +77,7 @@ class CellRecord(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Played:
+class BatchResult:
     drops: range
     choices: Ints
     """[drops, slots, links], those in force, and the delivered `rates` likewise."""
@@ -90,17 +90,21 @@ class Played:
     """[2, drops, links] frames and bytes sent by all the neighbours of a link's RX and of its TX."""
     undecoded: Ints
     """[drops, Cause] deliveries that the air lost."""
-    spent: Spent
+    spent: TimeSpent
     traffic: dict[str, Ints]
     carried_bytes: int
     relayed_bytes: int
 
 
 def play(
-    task: Task, drops: range, crew: Crew, observer: Observer, tick: Callable[[int], None] = lambda slot: None
-) -> Played:
+    task: Task,
+    drops: range,
+    group: HostGroup,
+    observer: Observer,
+    tick: Callable[[int], None] = lambda slot: None,
+) -> BatchResult:
     """Play all slots of these drops. `tick` is called after each, and may raise to abandon the batch."""
-    slots = unfold(task, drops, crew, observer)
+    slots = unfold(task, drops, group, observer)
     while True:
         try:
             tick(next(slots))
@@ -108,12 +112,14 @@ def play(
             return end.value
 
 
-def unfold(task: Task, drops: range, crew: Crew, observer: Observer) -> Generator[int, None, Played]:
+def unfold(
+    task: Task, drops: range, group: HostGroup, observer: Observer
+) -> Generator[int, None, BatchResult]:
     """`play`, yielding each slot as it ends."""
     job = task.job(drops)
     episode = Episode(job.world, drops)
     slots, schedule = task.world.slots, job.schedule
-    nodes = Deployment(job, episode, crew)
+    nodes = Dispatcher(job, episode, group)
     task.scheme.refuse_if_unfit(task.world.links, nodes.degree, math.ceil(slots / schedule.hold_slots))
     clock = Clock(job, nodes.graph)
     shape = (len(drops), slots, episode.links)
@@ -122,8 +128,8 @@ def unfold(task: Task, drops: range, crew: Crew, observer: Observer) -> Generato
     due: dict[int, Ints] = {}
     for slot in range(slots):
         episode.open(slot)
-        traced: list[Traced] = []
-        shown: list[Shown] = []
+        traced: list[TracedFrame] = []
+        shown: list[ShownValues] = []
         half_rounds: list[HalfRound] = []
         if slot % schedule.hold_slots == 0:
             decision, traced, shown, air_bytes = nodes.coordinate(slot, *observer.wants(episode, slot))
@@ -132,44 +138,44 @@ def unfold(task: Task, drops: range, crew: Crew, observer: Observer) -> Generato
             in_force = nodes.stand_by(slot)
         elif slot in due:
             in_force = due.pop(slot)
-        unpaid, utilities = (each.reshape(len(drops), -1) for each in nodes.score(slot, in_force))
+        gross, utilities = (each.reshape(len(drops), -1) for each in nodes.score(slot, in_force))
         choices[:, slot], utility[:, slot] = in_force.reshape(len(drops), -1), utilities.sum(axis=1)
-        delivered = unpaid * clock.spent.data_share[:, slot, None]
+        delivered = gross * clock.spent.data_share[:, slot, None]
         rates[:, slot] = episode.users.sum_by_link(delivered)
         user_totals += delivered
         episode.settle(delivered)
-        decided = Decided(in_force, clock.stamped(traced, half_rounds), shown, half_rounds)
+        decided = SlotRecord(in_force, clock.stamped(traced, half_rounds), shown, half_rounds)
         observer.saw(episode, slot, decided, rates[:, slot])
         yield slot
-    books = nodes.end()
-    return Played(
+    counters = nodes.end()
+    return BatchResult(
         drops,
         choices,
         rates,
         CellRecord(episode.users.cell, user_totals / slots) if task.world.links.scheduler else None,
         utility,
-        _balanced(books, episode),
-        _nearby(books, episode),
-        sum((each.undecoded for each in books), np.zeros((len(drops), len(Cause)), np.int64)),
+        _balanced(counters, episode),
+        _nearby(counters, episode),
+        sum((each.undecoded for each in counters), np.zeros((len(drops), len(Cause)), np.int64)),
         clock.spent,
         episode.queues.record() if episode.queues else {},
-        sum(each.carried_bytes for each in books),
-        crew.relayed_bytes if task.scheme.protocol else 0,
+        sum(each.carried_bytes for each in counters),
+        group.relayed_bytes if task.scheme.protocol else 0,
     )
 
 
-def _balanced(books: list[Books], episode: Episode) -> Ledger:
+def _balanced(counters: list[HostCounters], episode: Episode) -> Ledger:
     ledger = Ledger(np.arange(episode.rows))
-    for each in books:
+    for each in counters:
         ledger.merge(each.ledger)
     if not ledger.balances():
         raise RunError("The ledger does not balance: a frame was neither received, lost nor late.")
     return ledger
 
 
-def _nearby(books: list[Books], episode: Episode) -> Ints:
+def _nearby(counters: list[HostCounters], episode: Episode) -> Ints:
     total = np.zeros((2, episode.rows), np.int64)
-    for each in books:
+    for each in counters:
         for rows, amounts in each.nearby:
             total[:, rows] += amounts
     return total.reshape(2, -1, episode.links)

@@ -110,7 +110,7 @@ def _span(values: tuple[int, ...]) -> str:
 
 @dataclass(frozen=True, order=True)
 class Failure:
-    """It travels on in place of parcels, so that the coordinator hears of the first one."""
+    """A failure travels on in place of frames, so that the coordinator hears of the first one."""
 
     slot: int
     half_round: int

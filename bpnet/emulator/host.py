@@ -16,21 +16,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpnet.channel.air import Cause
-from bpnet.channel.inlet import Unheard
 from bpnet.channel.ledger import OTHER, ROLES, Count, Ledger, Role
-from bpnet.channel.outlet import Traced
+from bpnet.channel.receiver import Unheard
+from bpnet.channel.sender import TracedFrame
 from bpnet.emulator.batch_stepper import BatchStepper
 from bpnet.emulator.failures import ERRORS_OF_SHAPE, Failure, Stuck, deadline, explain, users_problem
-from bpnet.emulator.placement import Patch, Placement, wire
+from bpnet.emulator.placement import Placement, Shard, wire
 from bpnet.emulator.plain_stepper import PlainStepper
-from bpnet.emulator.stepper import Job, Opening, Shown, Stepper
+from bpnet.emulator.stepper import Job, ShownValues, SlotInput, Stepper
 from bpnet.errors import InputError
 from bpnet.model.arrays import Floats, Ints
 from bpnet.node.batch import BatchNode
 from bpnet.radio.region import Region
 
-Parcel = bytes | Failure
-"""Empty bytes when there are no frames."""
+FrameBatch = bytes | Failure
+"""All the frames of a half-round from one host to another. It is empty if there are none."""
 _GROUP_WORK = 2**18
 """Like nodes are stepped together up to about this many numbers, so that their arrays stay in cache."""
 _ON_CELLS = (
@@ -39,7 +39,7 @@ _ON_CELLS = (
 )
 
 
-class Welcome(NamedTuple):
+class HostInfo(NamedTuple):
     """What a host has found out about its share of a batch."""
 
     rows: dict[Role, Ints]
@@ -53,23 +53,27 @@ class Welcome(NamedTuple):
     """[2, E] the RX and the TX of its RXs' edges, if turns have to be planned."""
 
 
-class Closing(NamedTuple):
+class SlotOutput(NamedTuple):
+    """What a host hands to the coordinator when a coordination ends."""
+
     choices: Ints | None
-    traced: list[Traced]
+    traced: list[TracedFrame]
     unheard: dict[Unheard, Cause]
-    shown: list[Shown]
+    shown: list[ShownValues]
     air_bytes: dict[Role, Floats]
     printed: str
 
 
-class Books(NamedTuple):
+class HostCounters(NamedTuple):
+    """What a host has counted over a whole batch."""
+
     ledger: Ledger
     nearby: list[tuple[Ints, Ints]]
     """For each role, its neighbours' rows and [2, rows] the frames and bytes sent around them."""
     undecoded: Ints
     """[drops, Cause] deliveries."""
     carried_bytes: int
-    """Parcels to other hosts: a copy of each frame for each host that hears it, and routing."""
+    """What it sent to other hosts: a copy of each frame for each host that hears it, and routing."""
 
 
 class Host:
@@ -78,9 +82,9 @@ class Host:
         self._output = io.StringIO() if keeps_output else None
         self._steppers: dict[Role, Stepper] = {}
         self._standby: Stepper | None = None
-        self._patches: dict[Role, Patch] = {}
+        self._shards: dict[Role, Shard] = {}
 
-    def begin(self, job: Job, index: int, placement: Placement) -> Welcome:
+    def begin(self, job: Job, index: int, placement: Placement) -> HostInfo:
         """Take on the nodes of a new batch."""
         self._dismiss()
         self._job, self._index, self._carried_bytes = job, index, 0
@@ -95,19 +99,19 @@ class Host:
         self._ledger = Ledger(np.flatnonzero(own["rx"] | own["tx"]))
         # A cell without users has no edges, and no nodes.
         own = {role: rows & (region.graph.users_of(np.arange(len(rows))) > 0) for role, rows in own.items()}
-        self._patches = {
+        self._shards = {
             role: wire(region, job.drops, placement, index, role, job.world.links.counts, self._group_size)
             for role in ROLES
             # Without rounds, RXs are never stepped.
             if protocol and own[role].any() and (job.scheme.rounds or role == "tx")
         }
-        for role, patch in self._patches.items():
-            self._steppers[role] = self._stepper(getattr(protocol, role), patch)
+        for role, shard in self._shards.items():
+            self._steppers[role] = self._stepper(getattr(protocol, role), shard)
         self._disturbers = np.flatnonzero(np.bincount(region.scored.tx))
         edges, planned = region.graph, own["rx"][region.graph.rx] & bool(air and not air.turns)
-        return Welcome(
-            {role: patch.ports.rows for role, patch in self._patches.items()},
-            {role: patch.destinations for role, patch in self._patches.items()},
+        return HostInfo(
+            {role: shard.ports.rows for role, shard in self._shards.items()},
+            {role: shard.destinations for role, shard in self._shards.items()},
             edges.degree,
             region.scored.receivers,
             self._disturbers,
@@ -115,51 +119,51 @@ class Host:
         )
 
     def step(
-        self, role: Role, round: int, opening: Opening | None, parcels: Sequence[Parcel]
-    ) -> list[Parcel]:
-        """One half-round: a parcel for each of the patch's destinations, or an empty one if it has none."""
-        stepper, destinations, sent = self._steppers[role], self._patches[role].destinations, {}
-        if self._accept(stepper, parcels):
+        self, role: Role, round: int, slot_input: SlotInput | None, frames: Sequence[FrameBatch]
+    ) -> list[FrameBatch]:
+        """Play a half-round. Give a frame batch for each of the shard's destinations, and at least one."""
+        stepper, destinations, sent = self._steppers[role], self._shards[role].destinations, {}
+        if self._accept(stepper, frames):
             with self._running(stepper):
-                if opening:
-                    stepper.start(opening)
+                if slot_input:
+                    stepper.start(slot_input)
                 sent = stepper.step(round, round - (role == "tx"))
         if self._failure:
             return [self._failure] * max(len(destinations), 1)
         if self._index in sent:
-            self._steppers[OTHER[role]].inlet.accept([sent.pop(self._index)])
+            self._steppers[OTHER[role]].frame_receiver.accept([sent.pop(self._index)])
         self._carried_bytes += sum(map(len, sent.values()))
         return [sent.get(host, b"") for host in destinations] or [b""]
 
-    def close(self, opening: Opening | None, parcels: Sequence[Parcel]) -> Closing | Failure:
+    def close(self, slot_input: SlotInput | None, frames: Sequence[FrameBatch]) -> SlotOutput | Failure:
         """End the coordination: the TXs decide, and the host hands over what it has recorded."""
         stepper, choices = self._steppers.get("tx"), None
-        if stepper and self._accept(stepper, parcels):
+        if stepper and self._accept(stepper, frames):
             with self._running(stepper):
-                if opening:
-                    stepper.start(opening)
+                if slot_input:
+                    stepper.start(slot_input)
                 choices = stepper.decide(self._job.scheme.rounds)
         if self._failure:
             return self._failure
-        closing = Closing(choices, [], {}, [], {}, self._take_output())
+        output = SlotOutput(choices, [], {}, [], {}, self._take_output())
         for role, each in self._steppers.items():
-            closing.traced.extend(each.outlet.traced)
-            closing.unheard.update(each.inlet.unheard)
-            closing.shown.extend(each.shown)
-            each.outlet.traced, each.inlet.unheard, each.shown = [], {}, []
+            output.traced.extend(each.frame_sender.traced)
+            output.unheard.update(each.frame_receiver.unheard)
+            output.shown.extend(each.shown)
+            each.frame_sender.traced, each.frame_receiver.unheard, each.shown = [], {}, []
             if self._job.conditions.air:
-                closing.air_bytes[role] = each.outlet.air_bytes()
-        return closing
+                output.air_bytes[role] = each.frame_sender.air_bytes()
+        return output
 
-    def stand_by(self, opening: Opening) -> Closing | Failure:
+    def stand_by(self, slot_input: SlotInput) -> SlotOutput | Failure:
         """What the TXs play while no decision has arrived."""
-        if opening.slot == 0:
-            self._standby = self._stepper(self._job.scheme.standby, self._patches["tx"])
+        if slot_input.slot == 0:
+            self._standby = self._stepper(self._job.scheme.standby, self._shards["tx"])
         assert self._standby
         with self._running(self._standby):
-            self._standby.start(opening)
+            self._standby.start(slot_input)
             choices = self._standby.decide(0)
-        return self._failure or Closing(choices, [], {}, [], {}, "")
+        return self._failure or SlotOutput(choices, [], {}, [], {}, "")
 
     def search(self, slot: int, weights: Floats, idle: Ints) -> Ints:
         """The choices of a centralised scheme, whose one host holds every row."""
@@ -173,25 +177,25 @@ class Host:
         with users_problem():
             return self._region.truth(slot, weights, idle).outcome(chosen)
 
-    def end(self) -> Books:
+    def end(self) -> HostCounters:
         """End the batch."""
         undecoded = np.zeros((len(self._job.drops), len(Cause)), np.int64)
-        undecoded += sum(each.inlet.undecoded for each in self._steppers.values())
-        nearby = [self._sent_around(role, patch) for role, patch in self._patches.items()]
+        undecoded += sum(each.frame_receiver.undecoded for each in self._steppers.values())
+        nearby = [self._sent_around(role, shard) for role, shard in self._shards.items()]
         self._dismiss()
         self._ledger.post()
-        return Books(self._ledger, nearby, undecoded, self._carried_bytes)
+        return HostCounters(self._ledger, nearby, undecoded, self._carried_bytes)
 
     def _group_size(self, neighbours: int) -> int:
         job = self._job
         return 1 if job.alone else max(int(_GROUP_WORK // job.scheme.work(job.world.links, neighbours)), 1)
 
-    def _stepper(self, node_class: Any, patch: Patch) -> Stepper:
+    def _stepper(self, node_class: Any, shard: Shard) -> Stepper:
         form = BatchStepper if issubclass(node_class, BatchNode) else PlainStepper
-        return form(self._job, node_class, patch, self._region, self._ledger)
+        return form(self._job, node_class, shard, self._region, self._ledger)
 
-    def _sent_around(self, role: Role, patch: Patch) -> tuple[Ints, Ints]:
-        ports = patch.ports
+    def _sent_around(self, role: Role, shard: Shard) -> tuple[Ints, Ints]:
+        ports = shard.ports
         sent = self._ledger.total(role)[:, self._ledger.places(ports.rows)]
         amounts = (sent[Count.BROADCASTS] + sent[Count.UNICASTS], sent[Count.BYTES])
         rows = np.flatnonzero(np.bincount(ports.far_row))
@@ -201,15 +205,15 @@ class Host:
     def _dismiss(self) -> None:
         for stepper in filter(None, [*self._steppers.values(), self._standby]):
             stepper.dismiss()
-        self._steppers, self._standby, self._patches = {}, None, {}
+        self._steppers, self._standby, self._shards = {}, None, {}
         vars(self).pop("_region", None)
 
-    def _accept(self, stepper: Stepper, parcels: Sequence[Parcel]) -> bool:
-        failures = [each for each in (*parcels, self._failure) if isinstance(each, Failure)]
+    def _accept(self, stepper: Stepper, frames: Sequence[FrameBatch]) -> bool:
+        failures = [each for each in (*frames, self._failure) if isinstance(each, Failure)]
         if failures:
             self._failure = min(failures)
         else:
-            stepper.inlet.accept(each for each in parcels if isinstance(each, bytes) and each)
+            stepper.frame_receiver.accept(each for each in frames if isinstance(each, bytes) and each)
         return not failures
 
     @contextmanager
@@ -241,7 +245,9 @@ class Host:
         misshapen = isinstance(error, ERRORS_OF_SHAPE) and not isinstance(error, InputError)
         if misshapen and self._job.world.links.scheduler:
             explanation += _ON_CELLS
-        return Failure(stepper.opening.slot, half_round, links, drops, ports.role, moment, explanation, stuck)
+        return Failure(
+            stepper.slot_input.slot, half_round, links, drops, ports.role, moment, explanation, stuck
+        )
 
     def _take_output(self) -> str:
         if not self._output:

@@ -19,7 +19,7 @@ Placement = dict[Role, Ints]
 
 
 @dataclass(frozen=True)
-class Patch:
+class Shard:
     """The nodes of one role that one host holds."""
 
     ports: Ports
@@ -50,7 +50,7 @@ def wire(
     role: Role,
     counts: Ints,
     group_size: Callable[[int], int],
-) -> Patch:
+) -> Shard:
     """`counts` [links] are the numbers of candidates, and `group_size` takes a number of neighbours."""
     graph, positions = region.graph, region.positions
     near, far = (graph.tx, graph.rx) if role == "tx" else (graph.rx, graph.tx)
@@ -85,7 +85,7 @@ def wire(
     )
     groups = _groups(np.stack([degree, candidates, room])[:, like_together], group_size)
     destinations = [each for each in np.unique(far_host).tolist() if each != host]
-    return Patch(ports, edges, graph.users_of(graph.rx[edges]), groups, destinations)
+    return Shard(ports, edges, graph.users_of(graph.rx[edges]), groups, destinations)
 
 
 def _groups(shapes: Ints, group_size: Callable[[int], int]) -> list[int]:

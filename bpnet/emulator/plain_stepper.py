@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bpnet.channel.ledger import OTHER
-from bpnet.channel.outlet import Sending
+from bpnet.channel.sender import OutgoingFrames
 from bpnet.emulator.failures import BrokenRule, NotNeighbour
 from bpnet.emulator.stepper import Stepper
 from bpnet.model.arrays import Ints
-from bpnet.node.sieve import PlainSieve
+from bpnet.node.send_filter import PlainSendFilter
 from bpnet.node.view import View
 
 
@@ -38,12 +38,12 @@ class PlainStepper(Stepper):
         self.keep_shown(name, self.active, [values])
 
     def _start(self) -> None:
-        if self.opening.slot == 0:
+        if self.slot_input.slot == 0:
             self.nodes = [self.node_class.__new__(self.node_class) for _ in self.ports.rows]
         for _, node, view, row in self._each():
             node._view, node._cache = view, {}
-            if self.opening.slot == 0:
-                node._line = PlainSieve(node, self.send_if, self) if self.send_if else self
+            if self.slot_input.slot == 0:
+                node._line = PlainSendFilter(node, self.send_if, self) if self.send_if else self
                 node._row, node._neighbours = row, tuple(view.site.neighbours[row].tolist())
                 node.__init__()
             node.start()
@@ -51,7 +51,7 @@ class PlainStepper(Stepper):
     def _step(self, mail_of: int) -> None:
         # Frames are posted in the order of their turn at their node, whichever nodes share the host.
         self._outbox: dict[tuple[int, str, bool, int, int], list[tuple[bytes, int, int]]] = defaultdict(list)
-        inboxes = self.inlet.messages(mail_of)
+        inboxes = self.frame_receiver.messages(mail_of)
         for index, node, _, _ in self._each():
             self._turn = 0
             if node.step(inboxes.get(index, [])) is not None:
@@ -65,10 +65,10 @@ class PlainStepper(Stepper):
             if is_broadcast:
                 ports = np.flatnonzero(np.isin(self.ports.node, nodes))
                 frame = np.searchsorted(nodes, self.ports.node[ports])
-            self.outlet.post(Sending(kind, frames, numbers, nodes, ports, frame))
+            self.frame_sender.post(OutgoingFrames(kind, frames, numbers, nodes, ports, frame))
 
     def _decide(self, mail_of: int) -> Ints:
-        inboxes = self.inlet.messages(mail_of)
+        inboxes = self.frame_receiver.messages(mail_of)
         decided = ((node.decide(inboxes.get(index, [])), view.site) for index, node, view, _ in self._each())
         return np.array([self.checked_choices(choice, site, ()) for choice, site in decided])
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bpnet.channel.air import Ears
+from bpnet.channel.air import ReceiverModel
 from bpnet.channel.frames import Codec
-from bpnet.channel.inlet import Inlet
 from bpnet.channel.ledger import Ledger, Role
 from bpnet.channel.medium import Conditions, Schedule
-from bpnet.channel.outlet import Outlet
+from bpnet.channel.receiver import FrameReceiver
+from bpnet.channel.sender import FrameSender
 from bpnet.emulator.failures import BadDecision, BrokenRule
-from bpnet.emulator.placement import Patch
+from bpnet.emulator.placement import Shard
 from bpnet.emulator.scheme import Scheme
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.node.view import Site, View
@@ -40,8 +40,8 @@ class Job:
         return self.conditions.schedule(self.scheme.rounds)
 
 
-class Opening(NamedTuple):
-    """What a patch needs from the coordinator to begin a slot."""
+class SlotInput(NamedTuple):
+    """What a shard needs from the coordinator to begin a slot."""
 
     slot: int
     weights: Floats
@@ -52,7 +52,7 @@ class Opening(NamedTuple):
     """[nodes] whose shown values are kept."""
 
 
-class Shown(NamedTuple):
+class ShownValues(NamedTuple):
     role: Role
     round: int
     """0 in `start`, and one past the last round in `decide`."""
@@ -70,64 +70,68 @@ class Group(NamedTuple):
 
 
 class Stepper(ABC):
-    def __init__(self, job: Job, node_class: Any, patch: Patch, region: Region, ledger: Ledger) -> None:
+    def __init__(self, job: Job, node_class: Any, shard: Shard, region: Region, ledger: Ledger) -> None:
         scheme, conditions, links, seed = job.scheme, job.conditions, job.world.links, job.world.seed
         assert scheme.protocol
-        self.node_class, self.ports, self._edges, self._region = node_class, patch.ports, patch.edges, region
+        self.node_class, self.ports, self._edges, self._region = node_class, shard.ports, shard.edges, region
         self.send_if = scheme.protocol.send_if
-        ports, ears = patch.ports, None
+        ports, receiver_model = shard.ports, None
         if conditions.air:
             loudest_w = links.power_w(links.candidates).max(axis=1)
-            ears = Ears(conditions.air, ports, seed, loudest_w, links.objective.noise.sum())
+            receiver_model = ReceiverModel(
+                conditions.air, ports, seed, loudest_w, links.objective.noise.sum()
+            )
         self.codec = Codec(scheme.protocol.kinds, ports.links, conditions.precision_bits)
-        self.outlet = Outlet(ports, self.codec, ledger, conditions, seed, scheme.rounds)
-        self.inlet = Inlet(ports, self.codec, ledger, scheme.rounds, ears)
+        self.frame_sender = FrameSender(ports, self.codec, ledger, conditions, seed, scheme.rounds)
+        self.frame_receiver = FrameReceiver(ports, self.codec, ledger, scheme.rounds, receiver_model)
         self.first_port = np.searchsorted(ports.node, np.arange(len(ports.rows) + 1))
         self.groups: list[Group] = []
-        for first, last in pairwise(patch.groups):
+        for first, last in pairwise(shard.groups):
             span = slice(int(self.first_port[first]), int(self.first_port[last]))
             neighbours = (ports.far_row[span] % ports.links).reshape(last - first, -1)
             drop, options = ports.drop_of(ports.rows[first:last]), SimpleNamespace(**scheme.options)
-            users = patch.users[span].reshape(neighbours.shape)
+            users = shard.users[span].reshape(neighbours.shape)
             site = Site(
                 ports.role, options, scheme.rounds, job.schedule, seed, drop, neighbours, users, links
             )
             self.groups.append(Group(site, slice(first, last), span))
         self.nodes: list[Any] = []
-        self.shown: list[Shown] = []
+        self.shown: list[ShownValues] = []
         self.active = slice(0, len(ports.rows))
         """The nodes whose code is running, and so are to blame for an error."""
         self.round = 0
         self.may_send = False
 
-    def start(self, opening: Opening) -> None:
-        self.opening, self.round = opening, 0
+    def start(self, slot_input: SlotInput) -> None:
+        self.slot_input, self.round = slot_input, 0
         mixing, weights = (
-            self._region.known(opening.slot, self._edges, self.ports.role == "rx"),
-            opening.weights,
+            self._region.known(slot_input.slot, self._edges, self.ports.role == "rx"),
+            slot_input.weights,
         )
-        if self.inlet.ears:
-            self.inlet.ears.tune(opening.slot, self._region.true_gains(opening.slot, self._edges))
+        if self.frame_receiver.receiver_model:
+            self.frame_receiver.receiver_model.tune(
+                slot_input.slot, self._region.true_gains(slot_input.slot, self._edges)
+            )
         self.views = []
         for site, _, _ in self.groups:
-            self.views.append(View(site, opening.slot, mixing[: site.paths], weights[: site.own_users]))
+            self.views.append(View(site, slot_input.slot, mixing[: site.paths], weights[: site.own_users]))
             mixing, weights = mixing[site.paths :], weights[site.own_users :]
         self._start()
 
     def step(self, round: int, mail_of: int) -> dict[int, bytes]:
-        """Step every node with what arrives in round `mail_of`, and give the parcels for each host."""
+        """Step every node with what arrives in round `mail_of`, and give a frame batch for each host."""
         self.round, self.may_send = round, True
         for view in self.views:
             view.round = round
-        self.outlet.begin(self.opening.slot, round, self.opening.traced)
-        self.inlet.receive(mail_of, self.opening.traced)
+        self.frame_sender.begin(self.slot_input.slot, round, self.slot_input.traced)
+        self.frame_receiver.receive(mail_of, self.slot_input.traced)
         self._step(mail_of)
         self.may_send = False
-        return self.outlet.parcels()
+        return self.frame_sender.frame_batches()
 
     def decide(self, rounds: int) -> Ints:
         self.round = rounds + 1
-        self.inlet.receive(rounds, self.opening.traced)
+        self.frame_receiver.receive(rounds, self.slot_input.traced)
         return self._decide(rounds)
 
     def dismiss(self) -> None:
@@ -139,13 +143,15 @@ class Stepper(ABC):
             raise BrokenRule("A node can send only from step(): nobody is listening at any other time.")
 
     def keep_shown(self, name: str, nodes: slice, values: Any) -> None:
-        watched = self.opening.watched
+        watched = self.slot_input.watched
         if watched is not None and watched[nodes].any():
             values = np.asarray(values)
             if values.dtype.kind not in "fiub" or values.shape[:1] != watched[nodes].shape:
                 raise BrokenRule(f"show('{name}') takes real numbers, with a leading axis in the batch form.")
             rows = self.ports.rows[nodes][watched[nodes]]
-            self.shown.append(Shown(self.ports.role, self.round, str(name), rows, values[watched[nodes]]))
+            self.shown.append(
+                ShownValues(self.ports.role, self.round, str(name), rows, values[watched[nodes]])
+            )
 
     def checked_choices(self, given: Any, site: Site, shape: tuple[int, ...]) -> Ints:
         choices, count = np.asarray(given), site.candidates.shape[1]

@@ -1,7 +1,7 @@
 """What goes into the queue: a task's drops, with what to record of them and where that goes.
 
 A recorder travels to the coordinator, which may be on a machine that cannot see the command's files.
-A sink stays in the command's process, which serves every copy and so must do little for each batch.
+A sink stays in the command's process, which serves every replica and so must do little for each batch.
 """
 
 from __future__ import annotations
@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from bpnet.emulator.backend import Whereabouts
-from bpnet.emulator.coordinator import Observer, Played, Task
+from bpnet.emulator.coordinator import BatchResult, Observer, Task
 from bpnet.emulator.failures import users_problem
+from bpnet.emulator.host_group import ProcessInfo
 from bpnet.errors import BpnetError
 from bpnet.radio.world import Sample
 
@@ -25,16 +25,16 @@ class Recorder(Observer):
         """What is too bulky to hold until the batch ends. Asked after each slot, for `Sink.append`."""
         return b""
 
-    def record(self, played: Played) -> Any:
+    def record(self, played: BatchResult) -> Any:
         """What the sink gets."""
         return played
 
 
-class Staff(NamedTuple):
-    """The processes of one copy of the network."""
+class ReplicaInfo(NamedTuple):
+    """The processes of one replica of the network."""
 
-    coordinator: Whereabouts
-    hosts: list[Whereabouts]
+    coordinator: ProcessInfo
+    hosts: list[ProcessInfo]
 
 
 class Finished(NamedTuple):
@@ -42,8 +42,8 @@ class Finished(NamedTuple):
     record: Any
     seconds: float
     """Wall time, without the start of actors."""
-    copies: list[Staff]
-    """The living copies that have had a batch of this queue."""
+    replicas: list[ReplicaInfo]
+    """The living replicas that have had a batch of this queue."""
 
 
 class Sink:
@@ -61,11 +61,11 @@ class Sink:
 
     def recovered(self, reason: str) -> None: ...
 
-    def failed(self, error: BpnetError) -> Iterable[Work | Chore]:
+    def failed(self, error: BpnetError) -> Iterable[Work | SideTask]:
         """Raising ends the whole queue. Returning, as from `done`, gives up this work alone."""
         raise error
 
-    def done(self) -> Iterable[Work | Chore]:
+    def done(self) -> Iterable[Work | SideTask]:
         """Every drop is kept. Gives whatever follows from that, which joins the queue."""
         return ()
 
@@ -94,8 +94,8 @@ class Work:
 
 
 @dataclass(frozen=True, eq=False)
-class Chore:
-    """Other computing that would hold up the command, for the next free coordinator."""
+class SideTask:
+    """A side task is computing that would hold up the command. The next free coordinator does it."""
 
     compute: Callable[[], Any]
     """It travels, and must have no other effect than its result."""

@@ -18,7 +18,7 @@ _MOST_FILLING = 1.4
 """Cells share a block if their numbers of users, and of neighbours, are within this factor."""
 
 
-class _Block(NamedTuple):
+class _BandGroup(NamedTuple):
     """B bands of cells. Places past a cell's last neighbour or user have no gain, and change no number."""
 
     band: Ints
@@ -89,7 +89,7 @@ def _levels(candidates: Floats) -> tuple[Floats, Ints]:
     return levels, level_of
 
 
-def _blocks(slot: Slot, trials: int) -> Iterator[_Block]:
+def _blocks(slot: Slot, trials: int) -> Iterator[_BandGroup]:
     graph, bands = slot.graph, slot.mixing.shape[1]
     first_edge = np.flatnonzero(graph.serving)
     degrees, counts = np.diff(first_edge, append=len(graph.rx)), graph.users_of(graph.receivers)
@@ -107,7 +107,7 @@ def _blocks(slot: Slot, trials: int) -> Iterator[_Block]:
             first = first_path[cells] + neighbour * counts[cells]
             paths = np.where(is_edge[:, None] & is_user, first[:, None] + user, -1)
             edges = np.where(is_edge, first_edge[cells] + neighbour, -1).repeat(bands, axis=1)
-            yield _Block(
+            yield _BandGroup(
                 np.tile(np.arange(bands), len(cells)),
                 edges,
                 graph.tx[edges],

@@ -94,7 +94,7 @@ def full_reuse_choices(slot: Slot) -> Ints:
     return choices
 
 
-class _Block(NamedTuple):
+class _ReceiverGroup(NamedTuple):
     """RXs with as many users and neighbours as each other."""
 
     edges: Ints
@@ -107,7 +107,7 @@ class _Block(NamedTuple):
     """[B, users]."""
 
 
-def _blocks(slot: Slot) -> Iterator[_Block]:
+def _blocks(slot: Slot) -> Iterator[_ReceiverGroup]:
     graph = slot.graph
     first_edge = np.flatnonzero(graph.serving)
     degrees, counts = np.diff(first_edge, append=len(graph.rx)), graph.users_of(graph.receivers)
@@ -119,4 +119,4 @@ def _blocks(slot: Slot) -> Iterator[_Block]:
             edges = first_edge[chosen, None] + np.arange(degree)
             mixing = slot.mixing[graph.paths(edges.ravel())].reshape(*edges.shape, -1, slot.mixing.shape[2])
             weights = slot.weights[runs(first_user[chosen], counts[chosen])].reshape(-1, users)
-            yield _Block(edges, graph.tx[edges], mixing, weights)
+            yield _ReceiverGroup(edges, graph.tx[edges], mixing, weights)

@@ -12,7 +12,7 @@ from bpnet.errors import InputError, suggest
 from bpnet.model.arrays import Floats
 from bpnet.node.batch import BatchRx, BatchTx
 from bpnet.node.plain import Rx, Tx
-from bpnet.node.sieve import SendIf
+from bpnet.node.send_filter import SendIf
 
 Value = bool | int | float | str
 MAX_ROUNDS = 100_000

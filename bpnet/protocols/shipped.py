@@ -6,8 +6,8 @@ from bpnet.protocols.bp.exact import EXACT
 from bpnet.protocols.bp.first_order import FIRST_ORDER
 from bpnet.protocols.bp.gaussian import GAUSSIAN
 from bpnet.protocols.glance.nodes import GLANCE
-from bpnet.protocols.peers import PEERS
-from bpnet.protocols.peers.benefit import BENEFIT
+from bpnet.protocols.reference import REFERENCE_ALGORITHMS
+from bpnet.protocols.reference.benefit import BENEFIT
 from bpnet.protocols.static_reuse import REUSE_3, SOFT_REUSE
 
 SHIPPED = {
@@ -20,7 +20,7 @@ SHIPPED = {
         EXACT,
         GAUSSIAN,
         FIRST_ORDER,
-        *PEERS,
+        *REFERENCE_ALGORITHMS,
         BENEFIT,
         ACCORD,
         GLANCE,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from bpnet.report.measures import Measures, Outcome
+from bpnet.report.measures import Measures, SchemeOutcome
 from bpnet.report.tables import cells, number
 from bpnet.results import statistics
 from bpnet.results.statistics import Estimate
@@ -11,7 +11,7 @@ from bpnet.results.statistics import Estimate
 
 class Finding(NamedTuple):
     question: str
-    scheme: Outcome
+    scheme: SchemeOutcome
     value: str
     unit: str
     detail: str
@@ -25,7 +25,7 @@ def findings(measures: Measures) -> list[Finding]:
         question: str,
         key: str,
         unit: str,
-        ratio: Callable[[Outcome, Outcome], Estimate | None],
+        ratio: Callable[[SchemeOutcome, SchemeOutcome], Estimate | None],
         sign: int = 1,
     ) -> Finding:
         first, *others = sorted(entrants, key=lambda each: -sign * each.entry[key])
@@ -33,14 +33,14 @@ def findings(measures: Measures) -> list[Finding]:
         detail = lead(ratio(first, others[0]), others[0].name) if others else ""
         return Finding(question, first, cells([first.estimate(key)], scale)[0].text, unit, detail)
 
-    def rates(field: str) -> Callable[[Outcome, Outcome], Estimate | None]:
-        def ratio(first: Outcome, second: Outcome) -> Estimate | None:
+    def rates(field: str) -> Callable[[SchemeOutcome, SchemeOutcome], Estimate | None]:
+        def ratio(first: SchemeOutcome, second: SchemeOutcome) -> Estimate | None:
             above, below = getattr(first, field), getattr(second, field)
             return measures.ratio(above, below) if measures.is_a_yardstick(below) else None
 
         return ratio
 
-    def packets(array: str) -> Callable[[Outcome, Outcome], Estimate | None]:
+    def packets(array: str) -> Callable[[SchemeOutcome, SchemeOutcome], Estimate | None]:
         return lambda *pair: statistics.ratio(
             *(measures.results.array(each.name, array).sum(axis=(1, 2)) for each in pair)
         )
@@ -50,7 +50,7 @@ def findings(measures: Measures) -> list[Finding]:
             best("Highest throughput", "throughput_mbps", "Mbit/s", packets("delivered")),
             best("Shortest queues", "mean_backlog_packets", "packets waiting", packets("backlog"), sign=-1),
         ]
-    if measures.all_paid:
+    if measures.all_net:
         return [best(f"Highest delivered {measures.noun}", measures.key, "Mbit/s", rates("rates"))]
     return [
         best(f"Highest {measures.noun}", measures.key, "Mbit/s", rates("rates")),
@@ -72,14 +72,14 @@ def lead(ratio: Estimate | None, rival: str) -> str:
     return f"{gap} (paired: {span})" + (": too close to call." if low <= 1 <= high else ".")
 
 
-def worth(measures: Measures) -> tuple[Outcome, dict[str, list[Outcome]]] | None:
+def worth(measures: Measures) -> tuple[SchemeOutcome, dict[str, list[SchemeOutcome]]] | None:
     """The best scheme that sends nothing, and the senders sorted by their net rate against its rate."""
     silent = [each for each in measures.outcomes if not (each.sends or each.centralised)]
     senders = [each for each in measures.outcomes if each.sends]
     if not (silent and senders) or measures.scenario.traffic:
         return None
     baseline = max(silent, key=lambda each: each.entry[measures.key])
-    verdicts: dict[str, list[Outcome]] = {"Yes": [], "Too close to call": [], "No": []}
+    verdicts: dict[str, list[SchemeOutcome]] = {"Yes": [], "Too close to call": [], "No": []}
     for each in senders:
         ratio = measures.ratio(each.net_rates, baseline.rates)
         if ratio is None:

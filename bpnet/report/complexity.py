@@ -11,12 +11,12 @@ from matplotlib.ticker import EngFormatter, NullLocator
 from bpnet.report.style import INK, lines, literal, new_figure, save, styled
 from bpnet.results.reader import file_stem
 from bpnet.results.storage import write_json
-from bpnet.trials.complexity.verdicts import Cell, Growth, as_json
+from bpnet.trials.complexity.verdicts import Growth, Judgement, as_json
 
 _UNITS = {"communication": "payload numbers a round", "computation": "operations and elements a step"}
 
 
-def write_complexity(judged: Sequence[Sequence[Cell]], folder: Path) -> None:
+def write_complexity(judged: Sequence[Sequence[Judgement]], folder: Path) -> None:
     """Takes the cells of each protocol."""
     write_json(folder / "complexity.json", as_json([cell for cells in judged for cell in cells]))
     looks = lines(cells[0].protocol for cells in judged)
@@ -26,7 +26,7 @@ def write_complexity(judged: Sequence[Sequence[Cell]], folder: Path) -> None:
 
 
 @styled()
-def _figure(cells: Sequence[Cell], colour: str) -> Figure:
+def _figure(cells: Sequence[Judgement], colour: str) -> Figure:
     """A row for each cell, and a column for each ladder."""
     rows, columns = len(cells), len(cells[0].growths)
     figure, grid = new_figure(rows, columns, (max(3.0 * columns, 6.0), 0.9 + 2.2 * rows), squeeze=False)

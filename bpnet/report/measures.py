@@ -22,7 +22,7 @@ _BASELINES = ("exhaustive", "reuse-1", "serving-only")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SchemeOutcome:
     """How one scheme fared. Rates are in bit/s/Hz."""
 
     name: str
@@ -54,7 +54,7 @@ class Outcome:
         return self.entry["frames_per_slot"] > 0
 
     @property
-    def pays(self) -> bool:
+    def is_net(self) -> bool:
         """Whether its rates are what was delivered, after coordination took its time."""
         return self.scenario.channel.medium != "ideal"
 
@@ -102,7 +102,9 @@ class Measures:
         looks = lines(results.schemes)
         self.outcomes = [self._outcome(name, looks[name]) for name in results.schemes]
         self.media = {each.scenario.channel.medium for each in self.outcomes}
-        self.all_paid = all(each.pays or not each.sends for each in self.outcomes) and self.media != {"ideal"}
+        self.all_net = all(each.is_net or not each.sends for each in self.outcomes) and self.media != {
+            "ideal"
+        }
         """No rate of the run leaves out a cost."""
         usable = [each for each in self.outcomes if self._can_be_reference(each)]
         ranked = (each for name in _BASELINES for each in usable if each.settings.get("protocol") == name)
@@ -122,7 +124,7 @@ class Measures:
         """Exhaustive search is the reference. With traffic it is no optimum: it looks one slot ahead."""
         return bool(self.reference and self.reference.exhaustive and not self.scenario.traffic)
 
-    def share(self, outcome: Outcome, net: bool = False) -> Estimate | None:
+    def share(self, outcome: SchemeOutcome, net: bool = False) -> Estimate | None:
         """Of the reference, paired by drop."""
         if self.reference is None:
             return None
@@ -130,18 +132,18 @@ class Measures:
             return statistics.ratio(outcome.delivered.astype(float), self.reference.delivered.astype(float))
         return self.ratio(outcome.net_rates if net else outcome.rates, self.reference.rates)
 
-    def _can_be_reference(self, outcome: Outcome) -> bool:
+    def _can_be_reference(self, outcome: SchemeOutcome) -> bool:
         if outcome.delivered is not None:
             return bool(outcome.delivered.any())
         return self.is_a_yardstick(outcome.rates) or (outcome.exhaustive and bool(outcome.counted.any()))
 
-    def _outcome(self, name: str, look: dict[str, Any]) -> Outcome:
+    def _outcome(self, name: str, look: dict[str, Any]) -> SchemeOutcome:
         results, rates = self.results, judged_rates(self.results, name)
         net_rates = overhead_of(partial(results.array, name), self.scenario.of_scheme(name)).net_rates
         settings, entry = self.scenario.schemes[name], results.summary["schemes"][name]
         utility = self._system_utility(name, rates)
         delivered = results.array(name, "delivered").sum(axis=(1, 2)) if self.scenario.traffic else None
-        return Outcome(
+        return SchemeOutcome(
             name, settings, self.scenario.of_scheme(name), entry, look, rates, net_rates, utility, delivered
         )
 

@@ -10,12 +10,12 @@ from matplotlib.path import Path
 
 from bpnet.channel.ledger import OTHER
 from bpnet.report.charts import PARTS, chart, key, whole_numbers
-from bpnet.report.measures import Outcome
+from bpnet.report.measures import SchemeOutcome
 
 _OTHERS = "other kinds"
 
 
-class Kind(NamedTuple):
+class MessageKind(NamedTuple):
     """The frames of one name from one role. Counts are means over all slots."""
 
     label: str
@@ -30,7 +30,7 @@ def label_of(role: str, kind: str) -> str:
     return f"{role.upper()} {kind}"
 
 
-def kinds_by_scheme(outcomes: list[Outcome], slots: int) -> dict[str, list[Kind]]:
+def kinds_by_scheme(outcomes: list[SchemeOutcome], slots: int) -> dict[str, list[MessageKind]]:
     """A kind keeps its colour from one scheme to the next, unless another of its scheme has taken it."""
     found, earlier = {}, dict[str, str]()
     for outcome in outcomes:
@@ -43,7 +43,7 @@ def kinds_by_scheme(outcomes: list[Outcome], slots: int) -> dict[str, list[Kind]
     return found
 
 
-def _kinds(outcome: Outcome, slots: int) -> list[Kind]:
+def _kinds(outcome: SchemeOutcome, slots: int) -> list[MessageKind]:
     """In order of first use. If colours run out, the last kinds are counted together."""
     pages = outcome.entry["by_round"]
     used = list(
@@ -60,7 +60,7 @@ def _kinds(outcome: Outcome, slots: int) -> list[Kind]:
         counts[heard].update({name: page[name] for name in ("received", "lost", "late")})
         frames[sent][page["round"]] += page["broadcasts"] + page["unicasts"]
     return [
-        Kind(
+        MessageKind(
             label,
             defaultdict(float, {name: total / slots for name, total in counts[label].items()}),
             {round: total / slots for round, total in frames[label].items() if total},
@@ -69,7 +69,7 @@ def _kinds(outcome: Outcome, slots: int) -> list[Kind]:
     ]
 
 
-def by_round(kinds: list[Kind], rounds: int) -> Figure:
+def by_round(kinds: list[MessageKind], rounds: int) -> Figure:
     figure, axes = chart({kind.label: key(kind.colour, "s", markersize=8) for kind in kinds}, height=2.3)
     half = 0.35 if rounds <= 40 else 0.5  # Of a bar's width. Among many bars, gaps would only flicker.
     stacked = np.zeros(rounds + 1)

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from bpnet.errors import InputError
 from bpnet.report import answer, cells, curves, quality, sequence, tables, timeline
 from bpnet.report.beliefs import beliefs, courses
-from bpnet.report.measures import Measures, Outcome
-from bpnet.report.messages import Kind, by_round, kinds_by_scheme
+from bpnet.report.measures import Measures, SchemeOutcome
+from bpnet.report.messages import MessageKind, by_round, kinds_by_scheme
 from bpnet.report.network_map import MOST_EDGES, network_map
 from bpnet.report.style import save, styled, visible
 from bpnet.results.reader import Results
@@ -26,7 +26,7 @@ class Picture(NamedTuple):
     stem: str
     """Its name under `figures/`."""
     svg: Markup
-    scheme: Outcome | None = None
+    scheme: SchemeOutcome | None = None
     note: str = ""
 
 
@@ -84,7 +84,7 @@ def _page(measures: Measures) -> str:
     )
 
 
-def _scheme_pictures(measures: Measures, kinds: dict[str, list[Kind]]) -> dict[str, list[Picture]]:
+def _scheme_pictures(measures: Measures, kinds: dict[str, list[MessageKind]]) -> dict[str, list[Picture]]:
     """For each topic, a picture of every scheme that has something to show."""
     results, pictures = measures.results, defaultdict(list)
     for each in measures.outcomes:
@@ -98,7 +98,7 @@ def _scheme_pictures(measures: Measures, kinds: dict[str, list[Kind]]) -> dict[s
             if frames:
                 note = "" if whole else f"up to round {frames[-1].message.round} of {rounds}"
                 figures["sequence"] = sequence.sequence(frames, links, kinds[each.name]), note
-        if each.pays and rounds:
+        if each.is_net and rounds:
             figures["timeline"] = _timeline(results, each, sample), ""
         if shown := courses(sample, each.settings):
             figures["beliefs"] = beliefs(shown, rounds), ""
@@ -108,7 +108,7 @@ def _scheme_pictures(measures: Measures, kinds: dict[str, list[Kind]]) -> dict[s
     return pictures
 
 
-def _map(measures: Measures, outcome: Outcome, sample: dict[str, Any]) -> tuple[Figure, str]:
+def _map(measures: Measures, outcome: SchemeOutcome, sample: dict[str, Any]) -> tuple[Figure, str]:
     if measures.scenario.has_cells:
         snapshot = read_json(measures.results.path(outcome.name, "cells.json"))
         muted = [not any(bands) for bands in snapshot["band_powers_w"]]
@@ -117,7 +117,7 @@ def _map(measures: Measures, outcome: Outcome, sample: dict[str, Any]) -> tuple[
     return network_map(sample, outcome.look["color"], _names_choices(measures)), note
 
 
-def _timeline(results: Results, outcome: Outcome, sample: dict[str, Any]) -> Figure:
+def _timeline(results: Results, outcome: SchemeOutcome, sample: dict[str, Any]) -> Figure:
     took_ms = results.array(outcome.name, "coordination_ms")[0, 0]
     period = timeline.Period(took_ms, outcome.entry["hold_slots"], sample.get("half_rounds", []))
     frames = read_trace(results.path(outcome.name, "sample.msgpack"))

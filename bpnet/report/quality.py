@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from bpnet.report.charts import chart, key, whole_numbers, wide_scale
-from bpnet.report.measures import Measures, Outcome
+from bpnet.report.measures import Measures, SchemeOutcome
 from bpnet.report.style import literal
 from bpnet.results.statistics import Estimate
 
@@ -46,7 +46,7 @@ def _quality(measures: Measures, costs: Sequence[float]) -> tuple[Figure, Axes]:
     legend = {
         each.name: {**each.look, "marker" if each.centralised else "linestyle": ""} for each in outcomes
     }
-    if any(each.sends and not each.pays for each in outcomes) and not traffic:
+    if any(each.sends and not each.is_net for each in outcomes) and not traffic:
         legend["net of air time\u200b"] = key("#555555", "o", markerfacecolor="white")
     figure, axes = chart(legend)
     heights: list[float] = []
@@ -63,7 +63,7 @@ def _quality(measures: Measures, costs: Sequence[float]) -> tuple[Figure, Axes]:
             _APART_POINTS, _WIDEST_POINTS / len(alike)
         )
         plot = partial(axes.plot, transform=offset_copy(axes.transData, figure, aside, units="points"))
-        if each.sends and not each.pays and not traffic:
+        if each.sends and not each.is_net and not traffic:
             net = _height(measures, each, net=True).value
             heights.append(net)
             plot([cost, cost], [value, net], color=colour, linestyle=":", linewidth=0.8)
@@ -84,7 +84,7 @@ def _quality(measures: Measures, costs: Sequence[float]) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _height(measures: Measures, outcome: Outcome, net: bool = False) -> Estimate:
+def _height(measures: Measures, outcome: SchemeOutcome, net: bool = False) -> Estimate:
     """A paired percentage of the reference, or Mbit/s if there is none."""
     estimate, scale = measures.share(outcome, net), 100.0
     if estimate is None and measures.scenario.traffic:

@@ -21,13 +21,13 @@ _DEPTH = 0.3
 @style.styled()
 def draw_ranking(ranking: dict[str, Any], folder: Path) -> list[Path]:
     """Write `figures/ranking-delivered`, `-bytes` and `-rounds`, from the content of `ranking.json`."""
-    paid = {name: case for name, case in ranking["cases"].items() if case["medium"] != "ideal"}
-    ideal = {name: case for name, case in ranking["cases"].items() if name not in paid}
-    return _draw_delivered(paid, folder) + _draw_costs(ideal, folder)
+    with_overhead = {name: case for name, case in ranking["cases"].items() if case["medium"] != "ideal"}
+    ideal = {name: case for name, case in ranking["cases"].items() if name not in with_overhead}
+    return _draw_delivered(with_overhead, folder) + _draw_costs(ideal, folder)
 
 
-def _draw_delivered(paid: dict[str, Any], folder: Path) -> list[Path]:
-    cases = {name: case for name, case in paid.items() if len(case["runs"]) > 1}
+def _draw_delivered(with_overhead: dict[str, Any], folder: Path) -> list[Path]:
+    cases = {name: case for name, case in with_overhead.items() if len(case["runs"]) > 1}
     if not cases:
         return []
     colours = style.colours(run["protocol"] for case in cases.values() for run in case["runs"])

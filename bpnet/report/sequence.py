@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bpnet.report.charts import chart, key
-from bpnet.report.messages import Kind, label_of
+from bpnet.report.messages import MessageKind, label_of
 from bpnet.report.style import INK
 from bpnet.results.traces import Frame
 
@@ -29,7 +29,7 @@ def frames_among(frames: Iterable[Frame], links: Sequence[int]) -> tuple[list[Fr
     return kept, True
 
 
-def sequence(frames: list[Frame], links: Sequence[int], kinds: list[Kind]) -> Figure:
+def sequence(frames: list[Frame], links: Sequence[int], kinds: list[MessageKind]) -> Figure:
     """TXs stand on the left and RXs on the right, and time runs down."""
     lifelines = [(role, link) for role in ("tx", "rx") for link in sorted(links)]
     x_of = {node: place + 0.5 * (node[0] == "rx") for place, node in enumerate(lifelines)}

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bpnet.report import style
-from bpnet.results.sweep import Row, Sweep
+from bpnet.results.sweep import Sweep, SweepRow
 from bpnet.study.grid import describe
 
 _PANELS = 12
@@ -37,7 +37,7 @@ def draw_sweep(sweep: Sweep) -> Path:
     looks = style.lines(row.scheme for row in sweep.rows)
     for measure in (each for each in _MEASURES if not each.endswith(unused)):
         # 1 and 1.0 are equal as keys, so panels go by their titles.
-        panels: dict[str, list[Row]] = defaultdict(list)
+        panels: dict[str, list[SweepRow]] = defaultdict(list)
         for row in sweep.rows:
             if row.measure == measure:
                 panels[describe(sweep.axes[1:], row.values[1:])].append(row)
@@ -50,7 +50,7 @@ def draw_sweep(sweep: Sweep) -> Path:
 
 @style.styled()
 def _draw(
-    sweep: Sweep, measure: str, panels: list[tuple[str, list[Row]]], looks: dict[str, Any], path: Path
+    sweep: Sweep, measure: str, panels: list[tuple[str, list[SweepRow]]], looks: dict[str, Any], path: Path
 ) -> None:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)

@@ -10,20 +10,20 @@ from bpnet.results import statistics
 from bpnet.results.statistics import Estimate
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     text: str
     interval: str = ""
     bar: float | None = None
     """From 0 to 1."""
 
 
-_BLANK = Cell("\N{EN DASH}")
+_BLANK = TableCell("\N{EN DASH}")
 
 
 class Column(NamedTuple):
     title: str
     unit: str
-    cells: list[Cell]
+    cells: list[TableCell]
 
 
 def number(value: float, digits: int) -> str:
@@ -33,7 +33,7 @@ def number(value: float, digits: int) -> str:
 
 def cells(
     estimates: Sequence[Estimate | None], scale: float = 1.0, digits: int | None = None, least: float = 0.0
-) -> list[Cell]:
+) -> list[TableCell]:
     """With the same decimals throughout: by default, at least three figures of the largest value.
 
     An interval stops at `least`, which the quantity cannot pass.
@@ -44,9 +44,9 @@ def cells(
     return [_cell(each, scale, digits, least) if each else _BLANK for each in estimates]
 
 
-def _cell(estimate: Estimate, scale: float, digits: int, least: float) -> Cell:
+def _cell(estimate: Estimate, scale: float, digits: int, least: float) -> TableCell:
     ends = [number(max(end, least) * scale, digits) for end in estimate.interval or ()]
-    return Cell(number(estimate.value * scale, digits), " to ".join(ends) if len(set(ends)) == 2 else "")
+    return TableCell(number(estimate.value * scale, digits), " to ".join(ends) if len(set(ends)) == 2 else "")
 
 
 def _column(
@@ -82,7 +82,7 @@ def _shares(measures: Measures) -> list[Column]:
 def answer_table(measures: Measures) -> list[Column]:
     outcomes = measures.outcomes
     top = max(each.entry[measures.key] for each in outcomes)
-    title = f"Delivered {measures.noun}" if measures.all_paid else measures.noun.capitalize()
+    title = f"Delivered {measures.noun}" if measures.all_net else measures.noun.capitalize()
     columns = [_with_bars(measures, title, measures.key, measures.mhz, top)]
     columns += [] if measures.scenario.traffic else _shares(measures)
     costs = [
@@ -91,7 +91,7 @@ def answer_table(measures: Measures) -> list[Column]:
         _column(measures, "Bytes", "a slot", "bytes_per_slot", digits=0),
         _column(measures, "Air time", "% of the time", "air_share", 100, 1),
     ]
-    if not measures.all_paid:
+    if not measures.all_net:
         costs.append(_with_bars(measures, "Net of air time", measures.net_key, measures.mhz, top))
     return columns + [_on_nodes(measures, column) for column in costs]
 
@@ -119,12 +119,12 @@ def time_table(measures: Measures) -> list[Column]:
         each.scenario.channel.medium if each.entry["rounds"] else "bound" if each.centralised else "baseline"
         for each in outcomes
     ]
-    paying = [each.pays and each.entry["rounds"] for each in outcomes]
+    charged = [each.is_net and each.entry["rounds"] for each in outcomes]
     return [
-        Column("Medium", "or role", list(map(Cell, kinds))),
+        Column("Medium", "or role", list(map(TableCell, kinds))),
         *(
             column._replace(
-                cells=[cell if pays else _BLANK for cell, pays in zip(column.cells, paying, strict=True)]
+                cells=[cell if is_net else _BLANK for cell, is_net in zip(column.cells, charged, strict=True)]
             )
             for column in columns
         ),

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from bpnet.channel.air import Cause
 from bpnet.channel.ledger import Count
-from bpnet.emulator.coordinator import Played
+from bpnet.emulator.coordinator import BatchResult
 from bpnet.results.storage import write_arrays
 
 
-def batch_arrays(played: Played) -> dict[str, NDArray[Any]]:
+def batch_arrays(played: BatchResult) -> dict[str, NDArray[Any]]:
     return {
         "choices": played.choices.astype("<i4"),
         "rates": played.rates,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpnet.channel.ledger import Count
-from bpnet.emulator.coordinator import Decided, Played
+from bpnet.emulator.coordinator import BatchResult, SlotRecord
 from bpnet.emulator.scheme import Scheme
 from bpnet.emulator.work import Recorder
 from bpnet.model.arrays import Floats, Mask
@@ -66,7 +66,7 @@ class BatchRecorder(Recorder):
         sampled = np.isin(rows, central[:SAMPLE_FRAME_LINKS])
         return sampled if traced is None else sampled | traced, np.isin(rows, central)
 
-    def saw(self, episode: Episode, slot: int, decided: Decided, rates: Floats) -> None:
+    def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:
         if self._tracing:
             drops = self._traced_drops(episode, slot)
             self._frames += traces.records(t for t in decided.traced if drops[t.drop - episode.drops.start])
@@ -86,7 +86,7 @@ class BatchRecorder(Recorder):
         frames, self._frames = self._frames, b""
         return frames
 
-    def record(self, played: Played) -> BatchRecord:
+    def record(self, played: BatchResult) -> BatchRecord:
         drops, links = len(played.drops), played.choices.shape[2]
         pages = sorted(played.ledger.pages, key=lambda page: (page[1], page[0] == "rx", page[2]))
         by_link = [played.ledger.pages[page].reshape(len(Count), drops, links).sum(axis=1) for page in pages]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bpnet.channel.ledger import ROLES
-from bpnet.emulator.coordinator import Decided
+from bpnet.emulator.coordinator import SlotRecord
 from bpnet.model.arrays import Floats, Ints
 from bpnet.radio.cells import CellNetwork
 from bpnet.radio.deployments import Deployment
@@ -27,7 +27,7 @@ def central_links(episode: Episode) -> Ints:
     return np.argsort(np.hypot(*(tx_m - tx_m.mean(axis=0)).T), kind="stable")[:SAMPLE_LINKS]
 
 
-def sample_slot(episode: Episode, decided: Decided, rates: Floats) -> dict[str, Any]:
+def sample_slot(episode: Episode, decided: SlotRecord, rates: Floats) -> dict[str, Any]:
     """The content of `sample.json`. `rates` [links] are those of the batch's first drop."""
     links, count, central = episode.world.links, episode.links, central_links(episode)
     choices, watched = decided.choices[:count], np.isin(np.arange(count), central)

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from bpnet.emulator.work import Finished, Sink, Staff
+from bpnet.emulator.work import Finished, ReplicaInfo, Sink
 from bpnet.results.folder import batch_path
 from bpnet.results.reader import scheme_folder
 from bpnet.results.recording import BatchRecord
@@ -44,7 +44,7 @@ class BatchSaver(Sink):
             "seconds": min(batch.seconds, abs(now - self._last_kept)),
             "kept_at": now,
             "recoveries": self._recoveries,
-            "runtime": _runtime(self._backend, batch.copies),
+            "runtime": _runtime(self._backend, batch.replicas),
         }
         self._last_kept, self._recoveries = now, 0
         write_arrays(
@@ -58,16 +58,16 @@ class BatchSaver(Sink):
         return batch_path(self._folder, self._index, drops).with_suffix(".trace")
 
 
-def _runtime(backend: str, copies: list[Staff]) -> dict[str, Any] | None:
-    copies = [copy for copy in copies if copy.hosts]
-    hosts = [host for copy in copies for host in copy.hosts]
+def _runtime(backend: str, replicas: list[ReplicaInfo]) -> dict[str, Any] | None:
+    replicas = [replica for replica in replicas if replica.hosts]
+    hosts = [host for replica in replicas for host in replica.hosts]
     if not hosts:
         return None
     return {
         "backend": backend,
         "actors": len(hosts),
         "pids": [hosts[0].pid] if backend == "local" else [host.pid for host in hosts],
-        "coordinator_pids": [copy.coordinator.pid for copy in copies],
+        "coordinator_pids": [replica.coordinator.pid for replica in replicas],
         "machines": len({host.machine for host in hosts}),
-        "copies": len(copies),
+        "copies": len(replicas),
     }

@@ -19,7 +19,7 @@ _SPELT_OUT = {"inf": math.inf, "-inf": -math.inf, "true": True, "false": False}
 
 
 @dataclass(frozen=True)
-class Row:
+class SweepRow:
     """One measure of one scheme at one point."""
 
     point: int
@@ -42,7 +42,7 @@ class Sweep:
     """The varied keys."""
     measure: str
     """What the shares compare: `geomean_rate` or `mean_sum_rate`, as the first point's utility has it."""
-    rows: list[Row]
+    rows: list[SweepRow]
 
     @checked(folder=PATH)
     def __init__(self, folder: str | Path) -> None:
@@ -105,7 +105,7 @@ class Sweep:
 
 
 def write_table(sweep: Sweep) -> None:
-    def cells(row: Row) -> tuple[object, ...]:
+    def cells(row: SweepRow) -> tuple[object, ...]:
         # As text, -inf would get the apostrophe that guards against formulas.
         values = (-math.inf if value == "-inf" else value for value in row.values)
         return row.point, *values, row.scheme, row.measure, row.value, *(row.interval or ("", "")), row.run
@@ -114,7 +114,7 @@ def write_table(sweep: Sweep) -> None:
     write_csv(sweep.folder / "sweep.csv", header, map(cells, sweep.rows))
 
 
-def _rows(points: list[dict[str, Any]], runs: dict[str, Results], compared_by: str) -> Iterator[Row]:
+def _rows(points: list[dict[str, Any]], runs: dict[str, Results], compared_by: str) -> Iterator[SweepRow]:
     for index, point in enumerate(points):
         results = {name: runs[run] for name, run in point["runs"].items()}
         optimum = next((name for name, each in results.items() if each.summary["optimum"] == name), None)
@@ -128,7 +128,9 @@ def _rows(points: list[dict[str, Any]], runs: dict[str, Results], compared_by: s
                 if other and (share := _share(own, name, *other, compared_by)):
                     measures[measure] = share
             for measure, (value, interval) in measures.items():
-                yield Row(index, tuple(point["values"]), name, measure, value, interval, point["runs"][name])
+                yield SweepRow(
+                    index, tuple(point["values"]), name, measure, value, interval, point["runs"][name]
+                )
 
 
 def _share(own: Results, name: str, other: Results, its_name: str, measure: str) -> Estimate | None:

@@ -12,7 +12,7 @@ import numpy as np
 from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import ROLES, Role
 from bpnet.channel.messages import Message
-from bpnet.channel.outlet import Traced
+from bpnet.channel.sender import TracedFrame
 from bpnet.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,12 +60,12 @@ def scheme_header(name: str, kinds: Sequence[str]) -> bytes:
     return msgpack.packb({"scheme": name, "kinds": list(kinds)})
 
 
-def records(traced: Iterable[Traced]) -> bytes:
+def records(traced: Iterable[TracedFrame]) -> bytes:
     packer = msgpack.Packer()
     return b"".join(packer.pack([t.drop, t.slot, t.role, t.frame, *_tail(t)]) for t in traced)
 
 
-def _tail(traced: Traced) -> list[Any]:
+def _tail(traced: TracedFrame) -> list[Any]:
     if traced.start_us is None:
         return [[delivery[:3] for delivery in traced.deliveries]]
     return [traced.deliveries, traced.turn, traced.start_us]

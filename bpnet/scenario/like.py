@@ -11,7 +11,7 @@ from bpnet.scenario.plugins import installed_protocols, is_search, load_protocol
 Tables = Mapping[str, Mapping[str, Any]]
 
 
-class Entry(NamedTuple):
+class SchemeEntry(NamedTuple):
     spec: Any
     """The protocol as the scenario names it."""
     protocol: Protocol | None
@@ -19,14 +19,14 @@ class Entry(NamedTuple):
     settings: dict[str, Any]
 
 
-def entry_of(name: str, tables: Tables, followers: tuple[str, ...] = ()) -> Entry:
+def entry_of(name: str, tables: Tables, followers: tuple[str, ...] = ()) -> SchemeEntry:
     """A scheme's table, with `like` spelt out. `followers` are the schemes that led here by their `like`."""
     settings = dict(tables.get(name, {}))
     borrows_protocol = "like" in settings and "protocol" not in settings and not _is_protocol(name)
     spec = settings.pop("protocol", name)
     protocol = None if borrows_protocol or is_search(spec) else load_protocol(spec)
     if "like" not in settings or is_search(spec) or (protocol and "like" in protocol.options):
-        return Entry(spec, protocol, settings)
+        return SchemeEntry(spec, protocol, settings)
     other = settings.pop("like")
     _check_other(other, tables, (*followers, name))
     model = entry_of(other, tables, (*followers, name))
@@ -38,7 +38,7 @@ def entry_of(name: str, tables: Tables, followers: tuple[str, ...] = ()) -> Entr
     for key, value in settings.items():
         both_tables = isinstance(value, dict) and isinstance(inherited.get(key), dict)
         inherited[key] = {**inherited[key], **value} if both_tables else value
-    return Entry(spec, protocol, inherited)
+    return SchemeEntry(spec, protocol, inherited)
 
 
 def _inherited(model: Protocol, given: Mapping[str, Any], heir: Protocol) -> dict[str, Any]:

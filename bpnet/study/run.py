@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from bpnet.cluster.session import Session, work_through
+from bpnet.emulator.executor import HeadLost
 from bpnet.emulator.failures import NodeError
-from bpnet.emulator.fleet import HeadLost
-from bpnet.emulator.work import Chore, Work
+from bpnet.emulator.work import SideTask, Work
 from bpnet.errors import BpnetError, InputError, RunError
 from bpnet.results import traces
 from bpnet.results.final_files import finish
@@ -126,11 +126,11 @@ class Run:
         for warning in overrun_warnings(summary["schemes"]):
             self.listener.note(self.place + warning)
 
-    def scheme_done(self) -> Iterable[Chore]:
+    def scheme_done(self) -> Iterable[SideTask]:
         self._unfinished -= 1
         return () if self._unfinished else self.all_done()
 
-    def all_done(self) -> Iterable[Chore]:
+    def all_done(self) -> Iterable[SideTask]:
         """Every batch of every scheme is saved."""
         return ()
 
@@ -167,5 +167,5 @@ class _SchemeSink(BatchSaver):
         kind = InputError if isinstance(error, InputError) else RunError
         raise kind(f"{run.place}{error}") from error.__cause__
 
-    def done(self) -> Iterable[Chore]:
+    def done(self) -> Iterable[SideTask]:
         return self._run.scheme_done()

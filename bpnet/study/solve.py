@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bpnet.channel.ledger import Count
 from bpnet.channel.medium import Conditions
 from bpnet.cluster.session import Session, work_through
-from bpnet.emulator.coordinator import Decided, Played, Task
+from bpnet.emulator.coordinator import BatchResult, SlotRecord, Task
 from bpnet.emulator.failures import NodeError
 from bpnet.emulator.scheme import Scheme
 from bpnet.emulator.work import Collector, Recorder, Work
@@ -105,11 +105,11 @@ def solve_problem(
     scheme.refuse_if_unfit(links, int(max(edges.sum(axis=1).max(), edges.sum(axis=2).max())), len(stack))
     task, sink = Task(scheme, world, conditions), Collector()
     try:
-        work_through(session, [Work(task, [range(len(stack))], sink, _Answering)])
+        work_through(session, [Work(task, [range(len(stack))], sink, _DecisionRecorder)])
     except NodeError as error:
         hint = "A drop is an instance here. For a debugger, use the local backend: --backend local --debug"
         raise RunError(f"{error}\n{hint}") from error.__cause__
-    found, scores = _Answers(*map(np.concatenate, zip(*sink.records, strict=True))), None
+    found, scores = _Decisions(*map(np.concatenate, zip(*sink.records, strict=True))), None
     if (top := found.scores.max(axis=2, keepdims=True)).min() > -np.inf:
         scores = found.scores - top
     powers_w = links.power_w(links.candidates[np.arange(len(links)), found.choices])
@@ -128,7 +128,7 @@ def _with_channel(world: World, settings: Mapping[str, Any]) -> tuple[World, Con
     return replace(world, gain_error_db=channel.gain_error_db), to_task.build_faults(channel, world)
 
 
-class _Answers(NamedTuple):
+class _Decisions(NamedTuple):
     """Of one batch of instances."""
 
     choices: Ints
@@ -139,11 +139,11 @@ class _Answers(NamedTuple):
     """[1, Count]"""
 
 
-class _Answering(Recorder):
+class _DecisionRecorder(Recorder):
     def wants(self, episode: Episode, slot: int) -> tuple[None, Mask]:
         return None, np.ones(episode.rows, bool)
 
-    def saw(self, episode: Episode, slot: int, decided: Decided, rates: Floats) -> None:
+    def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:
         links = episode.world.links
         self._scores = np.full((len(episode.drops), *links.candidates.shape[:2]), -np.inf)
         for shown in decided.shown:
@@ -152,6 +152,8 @@ class _Answering(Recorder):
             if (shown.role, shown.name, shown.values.shape[1:]) == ("tx", "scores", (count,)):
                 self._scores[drop, link, :count] = shown.values
 
-    def record(self, played: Played) -> _Answers:
+    def record(self, played: BatchResult) -> _Decisions:
         counts = played.ledger.total().sum(axis=1)[None]
-        return _Answers(played.choices[:, 0], played.rates[:, 0], played.utility[:, 0], self._scores, counts)
+        return _Decisions(
+            played.choices[:, 0], played.rates[:, 0], played.utility[:, 0], self._scores, counts
+        )

@@ -15,7 +15,7 @@ from shutil import rmtree
 from typing import Any
 
 from bpnet.cluster.session import Session, work_through
-from bpnet.emulator.work import Chore, Work
+from bpnet.emulator.work import SideTask, Work
 from bpnet.errors import InputError
 from bpnet.results import finishing_elsewhere
 from bpnet.results.final_files import finish
@@ -117,11 +117,11 @@ class _Point(Run):
             return []
         return self.works()
 
-    def all_done(self) -> Iterable[Chore]:
+    def all_done(self) -> Iterable[SideTask]:
         """Summaries and tables cost several times all else that the command does for a point."""
         arguments = self.study, self.trace, self.session.backend
         if self.session.backend == "ray" and (batches := finishing_elsewhere.packed(self.folder)):
-            return [Chore(partial(finishing_elsewhere.final_files, batches, *arguments), self._store)]
+            return [SideTask(partial(finishing_elsewhere.final_files, batches, *arguments), self._store)]
         finish(self.folder, *arguments)
         self._close()
         return ()

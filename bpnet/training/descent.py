@@ -1,4 +1,4 @@
-"""The course of training: which episodes each step plays, and how it moves the weights."""
+"""The course of training: which rollouts each step plays, and how it moves the weights."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from bpnet.training.episodes import Episode
 from bpnet.training.learner import Learner
-from bpnet.training.lessons import LESSONS, SEED
+from bpnet.training.rollouts import Rollout
+from bpnet.training.scenarios import SCENARIOS, SEED
 
 _EPISODES_A_STEP = 2
 _TEMPERATURES = (0.4, 0.04)
@@ -21,7 +21,7 @@ def descend(learner: Learner, steps: int) -> Iterator[int]:
     """Yields after each step. Hidden matrices follow Jordan's Muon, and the rest follows Adam."""
     hidden = [layer for step in learner.layers.values() for name, layer in step.items() if name != "out"]
     momenta = {layer.weight: torch.zeros_like(layer.weight) for layer in hidden}
-    parameters, episodes = learner.parameters(), _episodes(np.random.default_rng(SEED))
+    parameters, rollouts = learner.parameters(), _rollouts(np.random.default_rng(SEED))
     adam = torch.optim.Adam(
         [each for each in parameters if each not in momenta], betas=(0.9, 0.99), fused=True
     )
@@ -30,7 +30,7 @@ def descend(learner: Learner, steps: int) -> Iterator[int]:
         for each in parameters:
             each.grad = None
         for _ in range(_EPISODES_A_STEP):
-            learner.loss(next(episodes), _TEMPERATURES[0] ** (1 - done) * _TEMPERATURES[1] ** done).backward()
+            learner.loss(next(rollouts), _TEMPERATURES[0] ** (1 - done) * _TEMPERATURES[1] ** done).backward()
         torch.nn.utils.clip_grad_norm_(parameters, 1.0)
         pace = min(1.0, (step + 1) / _WARMING_STEPS, (1 - done) / _COOLING_SHARE)
         adam.param_groups[0]["lr"] = pace * _OTHER_RATE
@@ -43,14 +43,14 @@ def descend(learner: Learner, steps: int) -> Iterator[int]:
         yield step + 1
 
 
-def _episodes(rng: np.random.Generator) -> Iterator[Episode]:
-    """Many episodes run side by side, so that steps in a row have little in common."""
-    lessons = [lesson for lesson in LESSONS for _ in range(2 * lesson.turns)]
-    running = [Episode(lesson, rng) for lesson in lessons]
+def _rollouts(rng: np.random.Generator) -> Iterator[Rollout]:
+    """Many rollouts run side by side, so that steps in a row have little in common."""
+    scenarios = [scenario for scenario in SCENARIOS for _ in range(2 * scenario.turns)]
+    running = [Rollout(scenario, rng) for scenario in scenarios]
     while True:
-        for index in rng.permutation(len(lessons)):
+        for index in rng.permutation(len(scenarios)):
             if not running[index].left:
-                running[index] = Episode(lessons[index], rng)
+                running[index] = Rollout(scenarios[index], rng)
             yield running[index]
 
 

@@ -15,8 +15,8 @@ from bpnet.protocols.glance import frames
 from bpnet.protocols.glance.features import Features, features
 from bpnet.protocols.glance.memory import Memory, level
 from bpnet.protocols.glance.network import OUTPUTS, shapes, think
-from bpnet.training.episodes import Episode
-from bpnet.training.lessons import SEED
+from bpnet.training.rollouts import Rollout
+from bpnet.training.scenarios import SEED
 
 _MOST_BENEFIT = 12.0
 """A starved link's weight can be huge, and must not drown the rest of a step."""
@@ -46,42 +46,42 @@ class Learner:
             for name, layer in layers.items()
         }
 
-    def logits(self, episode: Episode) -> Any:
+    def logits(self, rollout: Rollout) -> Any:
         """Play a round, and give [rows, Z] how much each TX wants to be on."""
-        at_rx, at_tx = episode.begin()
-        tx, rx, think_as = episode.tx, episode.rx, partial(self._think, episode)
+        at_rx, at_tx = rollout.begin()
+        tx, rx, think_as = rollout.tx, rollout.rx, partial(self._think, rollout)
         spoken = torch.tanh(think_as("speak", tx, _tensor(tx.words), _tensor(tx.said)))
-        words = _deliver(episode, spoken, tx, rx, at_rx)
+        words = _deliver(rollout, spoken, tx, rx, at_rx)
         answered = torch.tanh(think_as("answer", rx, words, _tensor(rx.said)))
-        words = _deliver(episode, answered, rx, tx, at_tx)
+        words = _deliver(rollout, answered, rx, tx, at_tx)
         return think_as("decide", tx, words, spoken)[..., 0]
 
-    def loss(self, episode: Episode, temperature: float) -> Any:
+    def loss(self, rollout: Rollout, temperature: float) -> Any:
         """Minus the expected weighted sum rate and an entropy bonus, as far as its gradient goes.
 
         Each TX's own choice is summed over exactly, and those of the others are sampled.
         """
-        bands = episode.bands
+        bands = rollout.bands
         choices = (np.arange(2**bands)[:, None] >> np.arange(bands) & 1).astype(np.float32)
-        barred = _tensor(1e4 * episode.must_send[:, None] * ~choices.any(axis=1))
-        log_chances = torch.log_softmax(self.logits(episode) @ _tensor(choices).T - barred, dim=1)
-        drawn = (log_chances.detach().numpy() + episode.rng.gumbel(size=log_chances.shape)).argmax(axis=1)
-        benefits = np.clip(episode.settle(choices[drawn] > 0), -_MOST_BENEFIT, _MOST_BENEFIT)
+        barred = _tensor(1e4 * rollout.must_send[:, None] * ~choices.any(axis=1))
+        log_chances = torch.log_softmax(self.logits(rollout) @ _tensor(choices).T - barred, dim=1)
+        drawn = (log_chances.detach().numpy() + rollout.rng.gumbel(size=log_chances.shape)).argmax(axis=1)
+        benefits = np.clip(rollout.settle(choices[drawn] > 0), -_MOST_BENEFIT, _MOST_BENEFIT)
         worth = _tensor(benefits @ choices.T) - temperature * log_chances
         return -(log_chances.exp() * worth).sum(dim=1).mean() / bands
 
-    def _think(self, episode: Episode, step: str, memory: Memory, words: Any, said: Any) -> Any:
-        seen = features(memory, memory is episode.tx, episode.neighbours, episode.cap, episode.must_send)
+    def _think(self, rollout: Rollout, step: str, memory: Memory, words: Any, said: Any) -> Any:
+        seen = features(memory, memory is rollout.tx, rollout.neighbours, rollout.cap, rollout.must_send)
         return think(torch, torch.relu_, self.layers[step], Features(*map(_tensor, seen)), words, said)
 
 
-def _deliver(episode: Episode, words: Any, sender: Memory, listener: Memory, heard: Mask) -> Any:
+def _deliver(rollout: Rollout, words: Any, sender: Memory, listener: Memory, heard: Mask) -> Any:
     """[rows, Z, N, words] what the listeners now hold."""
     said: Floats = words.detach().numpy().astype(float)
     sent = frames.pack(sender.weight, level(sender.expected[..., 0]), said)
-    heard = heard & sender.audible()[episode.neighbours]
-    listener.hear(heard, *frames.unpack(sent[episode.neighbours], episode.bands))
+    heard = heard & sender.audible()[rollout.neighbours]
+    listener.hear(heard, *frames.unpack(sent[rollout.neighbours], rollout.bands))
     sender.said = said
-    arrived = (words - words.detach()).index_select(0, _tensor(episode.neighbours.ravel()))
+    arrived = (words - words.detach()).index_select(0, _tensor(rollout.neighbours.ravel()))
     arrived = arrived.reshape(*heard.shape, *words.shape[1:]).swapaxes(1, 2)
     return _tensor(listener.words) + arrived * _tensor(heard[:, None, :, None])

@@ -122,7 +122,7 @@ def _readable(given: Any, mode: str) -> Iterator[Any]:
         yield copy.name
 
 
-class _Entry:
+class _DirEntry:
     """What `glob` and `walk` need of an `os.DirEntry`."""
 
     def __init__(self, folder: Any, name: str, found: os.stat_result) -> None:
@@ -146,16 +146,18 @@ class _Entry:
     is_junction = is_symlink
 
 
-class _Entries:
+class _DirEntries:
     def __init__(self, copies: _Copies, path: str, given: Any) -> None:
-        self._left = iter([_Entry(given, name, each) for name, each in copies.listing(path).items() if name])
+        self._left = iter(
+            [_DirEntry(given, name, each) for name, each in copies.listing(path).items() if name]
+        )
 
     def __enter__(self) -> Self:
         return self
 
     __iter__ = __enter__
 
-    def __next__(self) -> _Entry:
+    def __next__(self) -> _DirEntry:
         return next(self._left)
 
     def close(self, *error: object) -> None: ...
@@ -190,5 +192,5 @@ def _divert() -> None:
     builtins.open = io.open = vars(sys.modules[real_open.__module__])["open"] = open_file
     DataSource.open = open_text  # type: ignore[method-assign]
     os.stat = looking(os.stat, lambda copies, path, _: copies.stat(path))
-    os.scandir = looking(os.scandir, _Entries)
+    os.scandir = looking(os.scandir, _DirEntries)
     os.listdir = looking(os.listdir, lambda copies, path, _: [name for name in copies.listing(path) if name])

@@ -33,9 +33,11 @@ def measure():
             "times",
             least=1,
         )
-    yield Row("parcels between hosts", sum(entry["carried_bytes"] for entry in city.values()), "bytes")
+    yield Row("frame batches between hosts", sum(entry["carried_bytes"] for entry in city.values()), "bytes")
     yield Row(
-        "parcels through the coordinator", sum(entry["relayed_bytes"] for entry in city.values()), "bytes"
+        "frame batches through the coordinator",
+        sum(entry["relayed_bytes"] for entry in city.values()),
+        "bytes",
     )
 
     _, small_peak, small = run("city", "--set", "network.links=1000")

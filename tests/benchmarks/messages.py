@@ -20,10 +20,10 @@ class Empty:
     """An actor that does no mathematics."""
 
     def __init__(self):
-        self.parcels = [msgpack.packb(FRAME) * DROPS] * LINKS
+        self.frame_batches = [msgpack.packb(FRAME) * DROPS] * LINKS
 
-    def half_round(self, *parcels):
-        return self.parcels
+    def half_round(self, *frame_batches):
+        return self.frame_batches
 
     def deliver(self, frame):
         return len(msgpack.unpackb(frame))

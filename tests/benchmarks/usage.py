@@ -63,7 +63,7 @@ def _own():
 def _measured_command():
     """From the moment when a copy's actors are ready, until the session closes."""
     from bpnet.cli.main import main
-    from bpnet.cluster.ray_copy import RayCopy
+    from bpnet.cluster.ray_replica import RayReplica
     from bpnet.cluster.session import Session
     from bpnet.emulator.batches import Done
     from bpnet.emulator.work_queue import WorkQueue
@@ -83,7 +83,7 @@ def _measured_command():
 
         setattr(owner, name, counted)
 
-    def closing(self, close=Session.close):
+    def output(self, close=Session.close):
         if sys.exception():
             return close(self)
         seconds, finishing_s = time.perf_counter() - seen.began, time.process_time() - seen.queue_ended
@@ -95,11 +95,11 @@ def _measured_command():
         print(json.dumps([seconds, cpu_s, peak_bytes, seen.batches_s, finishing_s]))
         sys.exit()
 
-    counting(RayCopy, "read", lambda news: any(isinstance(each, Done) for each in news))
+    counting(RayReplica, "read", lambda events: any(isinstance(each, Done) for each in events))
     counting(WorkQueue, "_hand_out")
-    counting(RayCopy, "__init__", lambda result: -1)  # Handing out also starts the actors.
+    counting(RayReplica, "__init__", lambda result: -1)  # Handing out also starts the actors.
     counting(WorkQueue, "_hear")
-    Session.close = closing
+    Session.close = output
     main()
 
 

@@ -121,9 +121,9 @@ def test_a_lone_frame_fades_below_the_threshold_as_an_exponential_does(on_air, c
 def test_among_equal_senders_a_frame_survives_if_nobody_draws_its_turn(on_air, senders, turns):
     results = on_air(np.full((senders, senders), 1e-6), HELLO, drops=200, slots=20, airtime__turns=turns)
     entry = results.summary["schemes"]["p"]
-    books = entry["messages"]
-    assert books["received"] / books["due"] == pytest.approx((1 - 1 / turns) ** (senders - 1), abs=0.015)
-    assert (entry["too_weak"], entry["collided"]) == (0, books["lost"])
+    counts = entry["messages"]
+    assert counts["received"] / counts["due"] == pytest.approx((1 - 1 / turns) ** (senders - 1), abs=0.015)
+    assert (entry["too_weak"], entry["collided"]) == (0, counts["lost"])
 
 
 def test_a_much_stronger_sender_captures_the_turn(on_air):

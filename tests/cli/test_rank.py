@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 from bpnet.cli.main import app
 
 PLUGIN = """
-from bpnet.protocols.peers.yielding import FLASHLINQ
+from bpnet.protocols.reference.yielding import FLASHLINQ
 print("loading")
 protocol = FLASHLINQ.changed(rounds=3)
 """

@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 import bpnet
-from bpnet.cluster import ray_copy
-from bpnet.emulator.backend import HostLost
+from bpnet.cluster import ray_replica
+from bpnet.emulator.host_group import HostLost
 from tests.cluster.tools import frames_of, living, outcome, plan_faults, study, summary, wait_until
 
 GAINS = np.eye(2) + 0.3
@@ -110,7 +110,7 @@ def test_a_node_stuck_in_compiled_code_is_named_and_its_actor_ended(run, tmp_pat
 
 
 def test_so_is_one_that_is_stuck_inside_its_coordinator(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(ray_copy, "_GRACE_SECONDS", 1)
+    monkeypatch.setattr(ray_replica, "_GRACE_SECONDS", 1)
     coordinator = psutil.Process(*run(study(), "before", actors=1).summary["runtime"]["pids"])
     with pytest.raises(bpnet.RunError, match=r"drop 0, slot 2, round 2:\nstill at work after 1 s"):
         run(study(plan_faults(tmp_path / "faults", "stuck", "stuck")), deadline_s=1, batch=1)
@@ -172,7 +172,7 @@ class BulkyTx(bpnet.BatchTx):
         return np.ones(len(self.link), int)
 
 
-def test_parcels_of_large_networks_bypass_the_coordinator_as_relayed_bytes_says(run):
+def test_frame_batches_of_large_networks_bypass_the_coordinator_as_relayed_bytes_says(run):
     def relayed(links):
         scenario, protocol = (
             {**study(links=links, drops=1), "channel": {}},
@@ -185,7 +185,7 @@ def test_parcels_of_large_networks_bypass_the_coordinator_as_relayed_bytes_says(
     assert 0 < through["relayed_bytes"] <= through["carried_bytes"]
 
 
-def test_a_large_network_recovers_though_stored_parcels_die_with_their_sender(run, tmp_path):
+def test_a_large_network_recovers_though_stored_frame_batches_die_with_their_sender(run, tmp_path):
     local = bpnet.run(study(links=200, drops=1), out=tmp_path / "local", backend="local", report=False)
     results = run(study(plan_faults(tmp_path / "faults", "SIGKILL"), links=200, drops=1), actors=3)
     assert outcome(results.folder) == outcome(local.folder)

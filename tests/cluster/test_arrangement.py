@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bpnet.cluster import capacity
-from bpnet.cluster.arrangement import Load, Machine, Wish, arrange, cut_among
-from bpnet.cluster.capacity import Room
+from bpnet.cluster.arrangement import Machine, ResourceRequest, Workload, arrange, cut_among
+from bpnet.cluster.capacity import Capacity
 
-AMPLE = Room(1e13, math.inf)
-RUN, SWEEP = Wish("auto", None, many=False), Wish("auto", None, many=True)
+AMPLE = Capacity(1e13, math.inf)
+RUN, SWEEP = ResourceRequest("auto", None, many=False), ResourceRequest("auto", None, many=True)
 
 
 def machines(*cpus, memory_bytes=1e12):
@@ -28,7 +28,7 @@ def test_actors_are_cut_among_machines_by_their_cpus(cpus, places, machines):
 
 
 @pytest.mark.parametrize(
-    ("wish", "links", "drops", "cpus", "layouts"),
+    ("asked", "links", "drops", "cpus", "layouts"),
     [
         (RUN, 5, 100, [2], ["a" * 10]),
         (RUN, 5, 100, [2, 16], ["a" * 10, *["b" * 10] * 3]),
@@ -39,24 +39,25 @@ def test_actors_are_cut_among_machines_by_their_cpus(cpus, places, machines):
         (RUN, 1600, 1, [32], ["aaaa"] * 8),
         (RUN, 1_000_000, 1, [128, 128], ["a" * 100, "b" * 100]),
         (SWEEP, 10_000, 16, [2], ["a", "a"]),
-        (Wish(4, None, many=True), 5, 100, [1, 1], ["aabb"]),
-        (Wish(1, 3, many=False), 5, 100, [2, 1], ["a", "a", "b"]),
-        (Wish("per-node", None, many=True), 1, 100, [1, 1], ["aa", "bb"]),
+        (ResourceRequest(4, None, many=True), 5, 100, [1, 1], ["aabb"]),
+        (ResourceRequest(1, 3, many=False), 5, 100, [2, 1], ["a", "a", "b"]),
+        (ResourceRequest("per-node", None, many=True), 1, 100, [1, 1], ["aa", "bb"]),
     ],
 )
-def test_small_networks_are_copied_and_large_ones_cut(wish, links, drops, cpus, layouts):
+def test_small_networks_are_copied_and_large_ones_cut(asked, links, drops, cpus, layouts):
     assert (
-        sorted(map("".join, arrange(wish, Load(links, 0, drops), machines(*cpus), AMPLE).values())) == layouts
+        sorted(map("".join, arrange(asked, Workload(links, 0, drops), machines(*cpus), AMPLE).values()))
+        == layouts
     )
 
 
 def test_a_network_is_cut_rather_than_copied_beyond_the_memory():
-    plan = arrange(SWEEP, Load(1_000_000, 20e9, 100), machines(8, memory_bytes=30e9), AMPLE)
+    plan = arrange(SWEEP, Workload(1_000_000, 20e9, 100), machines(8, memory_bytes=30e9), AMPLE)
     assert list(plan.values()) == [("a",) * 8]
 
 
 def test_a_machine_that_joins_displaces_no_copy():
-    before, after = (arrange(SWEEP, Load(5, 0, 100), machines(*cpus), AMPLE) for cpus in ([3], [3, 2]))
+    before, after = (arrange(SWEEP, Workload(5, 0, 100), machines(*cpus), AMPLE) for cpus in ([3], [3, 2]))
     assert before.items() < after.items()
 
 
@@ -68,10 +69,10 @@ def test_a_machine_that_joins_displaces_no_copy():
     st.integers(104, 400),
 )
 def test_auto_is_never_refused_where_one_actor_fits(many, links, drops, cpus, handles):
-    room = Room(1e13, handles)
-    plan = arrange(Wish("auto", None, many), Load(links, 0, drops), machines(*cpus), room)
+    room = Capacity(1e13, handles)
+    plan = arrange(ResourceRequest("auto", None, many), Workload(links, 0, drops), machines(*cpus), room)
     room.refuse_too_many(sum(len(hosts) + (len(hosts) > 1) for hosts in plan.values()))
-    assert plan and all(seat.machine == hosts[0] for seat, hosts in plan.items())
+    assert plan and all(worker.machine == hosts[0] for worker, hosts in plan.items())
     lone = Counter(hosts[0] for hosts in plan.values() if len(hosts) == 1)
     assert all(lone[each.id] <= each.cpus for each in machines(*cpus))
 

@@ -59,8 +59,8 @@ def test_resume_refuses_whatever_would_mix_two_studies(interrupted, tmp_path, mo
         run(interrupted, out, resume=True, set={"channel.loss": 0.2})
     with folders.locked(out), pytest.raises(bpnet.InputError, match="Another run is writing"):
         run(interrupted, out, resume=True)
-    with monkeypatch.context() as patch, pytest.raises(bpnet.InputError, match="the version of bpnet-emu"):
-        patch.setattr(folders, "version", lambda name: "0.0")
+    with monkeypatch.context() as shard, pytest.raises(bpnet.InputError, match="the version of bpnet-emu"):
+        shard.setattr(folders, "version", lambda name: "0.0")
         run(interrupted, out, resume=True)
     with (tmp_path / FAULTY.name).open("a") as plugin:
         plugin.write("THRESHOLD = 2\n")

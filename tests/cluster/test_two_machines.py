@@ -92,7 +92,7 @@ def test_when_the_head_dies_the_message_is_ours_and_says_how_to_resume(seen):
     assert lines[1].endswith("bpnet run headless/scenario.toml --out headless --resume")
 
 
-def test_parcels_of_a_large_network_go_from_machine_to_machine(root):
+def test_frame_batches_of_a_large_network_go_from_machine_to_machine(root):
     scheme = summary(root / "large")["schemes"]["mine"]
     assert scheme["relayed_bytes"] == 0 < scheme["carried_bytes"]
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.channel.inlet import Inlet
-from bpnet.channel.outlet import Outlet
+from bpnet.channel.receiver import FrameReceiver
+from bpnet.channel.sender import FrameSender
 from bpnet.emulator.stepper import Stepper
 from bpnet.protocols.shipped import SHIPPED
 
@@ -89,7 +89,7 @@ def test_a_run_of_one_drop_repeats_that_drop_of_a_longer_run(tmp_path):
 def test_changing_one_frame_in_the_channel_changes_the_decision(monkeypatch):
     """The last table from RX 2 to TX 2 is rewritten, as bytes, to say that transmitting is terrible."""
     honest = bpnet.solve(GAINS, protocol="gaussian", rounds=2, backend="local")
-    post, changed = Outlet.post, []
+    post, changed = FrameSender.post, []
 
     def tamper(self, sending):
         for frame in sending.frames:
@@ -100,7 +100,7 @@ def test_changing_one_frame_in_the_channel_changes_the_decision(monkeypatch):
                 changed.append(frame)
         post(self, sending)
 
-    monkeypatch.setattr(Outlet, "post", tamper)
+    monkeypatch.setattr(FrameSender, "post", tamper)
     misled = bpnet.solve(GAINS, protocol="gaussian", rounds=2, backend="local")
     assert len(changed) == 1
     assert (honest.choices[0, 2], misled.choices[0, 2]) == (1, 0)
@@ -108,8 +108,10 @@ def test_changing_one_frame_in_the_channel_changes_the_decision(monkeypatch):
 
 
 def test_a_frame_that_vanishes_unbooked_stops_the_run(monkeypatch):
-    accept = Inlet.accept
-    monkeypatch.setattr(Inlet, "accept", lambda self, parcels: accept(self, list(parcels)[1:]))
+    accept = FrameReceiver.accept
+    monkeypatch.setattr(
+        FrameReceiver, "accept", lambda self, frame_batches: accept(self, list(frame_batches)[1:])
+    )
     with pytest.raises(bpnet.RunError, match="does not balance"):
         bpnet.solve(GAINS, protocol="gaussian", session=bpnet.Session("local", actors="per-node"))
 
@@ -165,9 +167,9 @@ def test_every_shipped_protocol_keeps_going_and_balances_on_a_bad_channel(tmp_pa
             "femto-onoff", set=changes, schemes=FOR_PAIRS, out=out, backend="local", report=False
         )
         for name, entry in results.summary["schemes"].items():
-            books = entry["messages"]
-            assert books["due"] == books["received"] + books["lost"] + books["late"]
-            assert (books["lost"] > 0) == (entry["rounds"] > 0), name
+            counts = entry["messages"]
+            assert counts["due"] == counts["received"] + counts["lost"] + counts["late"]
+            assert (counts["lost"] > 0) == (entry["rounds"] > 0), name
             assert entry["mean_sum_rate"] > 1, name
 
 

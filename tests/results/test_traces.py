@@ -53,17 +53,17 @@ def traced(folder, chosen, actors="auto", **scenario):
         return bpnet.run(scenario, schemes=chosen, out=folder, trace=True, report=False, session=session)
 
 
-def books_of(frames):
-    books = Counter()
+def counts_of(frames):
+    counts = Counter()
     for frame in frames:
         message, other = frame.message, {"tx": "rx", "rx": "tx"}[frame.role]
         cast = "broadcasts" if message.to is None else "unicasts"
         sent = {"frames": 1, cast: 1, "numbers": frame.numbers, "bytes": len(frame.data)}
         for count, amount in {**sent, "due": len(frame.deliveries)}.items():
-            books[frame.scheme, frame.role, message.sender, message.round, message.kind, count] += amount
+            counts[frame.scheme, frame.role, message.sender, message.round, message.kind, count] += amount
         for each in frame.deliveries:
-            books[frame.scheme, other, each.listener, message.round, message.kind, each.fate] += 1
-    return +books
+            counts[frame.scheme, other, each.listener, message.round, message.kind, each.fate] += 1
+    return +counts
 
 
 @pytest.mark.parametrize(
@@ -80,17 +80,17 @@ def test_totals_from_a_trace_equal_the_ledgers(tmp_path, channel, actors):
     scenario = {"drops": 3, "slots": 2, "network": {"links": 3}, "candidates": {"levels": [2, 3, 4]}}
     schemes = ["exact", "gaussian", "first-order", "accord", ODD]
     results = traced(tmp_path, schemes, actors, channel=channel, **scenario)
-    books, ledger = books_of(read_trace(tmp_path / "trace.msgpack")), Counter()
+    counts, ledger = counts_of(read_trace(tmp_path / "trace.msgpack")), Counter()
     with (tmp_path / "messages.csv").open(newline="") as file:
         for row in csv.DictReader(file):
             page = row.pop("scheme"), row.pop("role"), int(row.pop("link")), int(row.pop("round"))
             kind = row.pop("kind")
             ledger.update({(*page, kind, count): int(amount) for count, amount in row.items()})
-    assert books == +ledger
+    assert counts == +ledger
     for name, entry in results.summary["schemes"].items():
         totals = entry["messages"]
         assert totals == {
-            c: sum(n for key, n in books.items() if (key[0], key[-1]) == (name, c)) for c in totals
+            c: sum(n for key, n in counts.items() if (key[0], key[-1]) == (name, c)) for c in totals
         }
         assert totals["received"] > 0
         assert (totals["lost"] > 0) == (totals["late"] > 0) == bool(channel)

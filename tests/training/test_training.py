@@ -6,19 +6,19 @@ import typer
 
 import bpnet
 from bpnet.training.__main__ import train
-from bpnet.training.episodes import Episode
-from bpnet.training.lessons import Lesson
+from bpnet.training.rollouts import Rollout
+from bpnet.training.scenarios import TrainingScenario
 
 
 def test_a_benefit_is_what_a_link_adds_to_the_weighted_sum_rate():
     rng = np.random.default_rng(0)
-    episode = Episode(Lesson("femto-onoff", 3, 1, bands=2, gap_db=3, holds=(1,), varied=0), rng)
-    episode.base = rng.uniform(0.5, 2, len(episode.base))
-    episode.begin()
-    on, weights = rng.random((len(episode.base), 2)) < 0.5, episode.rx.weight[:5]
+    rollout = Rollout(TrainingScenario("femto-onoff", 3, 1, bands=2, gap_db=3, holds=(1,), varied=0), rng)
+    rollout.base = rng.uniform(0.5, 2, len(rollout.base))
+    rollout.begin()
+    on, weights = rng.random((len(rollout.base), 2)) < 0.5, rollout.rx.weight[:5]
     gains = np.zeros((2, 5, 5))
     for rx in range(5):
-        gains[:, rx, episode.neighbours[rx]] = episode.gains[rx]
+        gains[:, rx, rollout.neighbours[rx]] = rollout.gains[rx]
 
     def worth(band, link, state):
         x = np.where(np.arange(5) == link, state, on[:5, band])
@@ -26,7 +26,7 @@ def test_a_benefit_is_what_a_link_adds_to_the_weighted_sum_rate():
         return weights @ np.log2(1 + signal / 10**0.3 / (1 + gains[band] @ x - signal))
 
     expected = [[worth(band, link, 1) - worth(band, link, 0) for band in range(2)] for link in range(5)]
-    units = episode.settle(on)[:5] / expected
+    units = rollout.settle(on)[:5] / expected
     np.testing.assert_allclose(units, abs(units[0, 0]), rtol=1e-6)
 
 
@@ -45,8 +45,8 @@ def test_without_torch_it_names_the_extra(tmp_path, capsys):
 
 @pytest.mark.skipif(find_spec("torch") is None, reason="needs the extra 'train'")
 def test_a_short_training_gives_weights_that_beat_reuse_1_in_the_emulator(tmp_path, monkeypatch):
-    lesson = Lesson("femto-onoff", 200, 1, holds=(1,), varied=0)
-    monkeypatch.setattr("bpnet.training.descent.LESSONS", [lesson])
+    scenario = TrainingScenario("femto-onoff", 200, 1, holds=(1,), varied=0)
+    monkeypatch.setattr("bpnet.training.descent.SCENARIOS", [scenario])
     train(tmp_path / "mine.npz", steps=200)
     with np.load(tmp_path / "mine.npz") as file:
         weights = dict(file)

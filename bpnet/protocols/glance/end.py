@@ -12,7 +12,7 @@ from bpnet.protocols.glance.curve import Curve
 from bpnet.protocols.glance.features import features
 from bpnet.protocols.glance.memory import Memory, level
 from bpnet.protocols.glance.network import shapes, think
-from bpnet.protocols.peers.powers import marginal_weight
+from bpnet.protocols.reference.powers import marginal_weight
 
 _PATIENCE, _DESPAIR = 10.0, 300.0
 """Ratios of a starved link's present weight to its mean: it presses harder, and then it sends regardless."""
@@ -33,7 +33,7 @@ def _layers(weights: Mapping[str, Floats], step: str) -> dict[str, exact.Dense]:
     return {name: exact.Dense(weights[f"{step}.{name}"]) for name in shapes(step)}
 
 
-class End(BatchNode):
+class GlanceNode(BatchNode):
     """Holds a `memory` and a rate `curve` for the whole drop."""
 
     memory: Memory

@@ -11,15 +11,15 @@ from bpnet.model.arrays import Floats, Ints
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option, Protocol, Size
 from bpnet.protocols.accord import ACCORD, AccordRx, AccordTx
-from bpnet.protocols.glance.end import End, full_power
+from bpnet.protocols.glance.end import GlanceNode, full_power
 from bpnet.protocols.glance.network import row_size
-from bpnet.protocols.peers.powers import nearest, unless_bands
+from bpnet.protocols.reference.powers import nearest, unless_bands
 
 _LEAN = 1e-6
 """A power this far down is nearer to off than to any level."""
 
 
-class GlanceTx(End, AccordTx):
+class GlanceTx(GlanceNode, AccordTx):
     """Holds `glanced` [B], the candidate that the first round chose."""
 
     def start(self) -> None:
@@ -56,7 +56,7 @@ class GlanceTx(End, AccordTx):
         return scores
 
 
-class GlanceRx(End, AccordRx):
+class GlanceRx(GlanceNode, AccordRx):
     def edge_powers(self) -> Floats:
         return full_power(self.neighbour_candidates)
 

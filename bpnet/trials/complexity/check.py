@@ -9,12 +9,12 @@ from bpnet.results.folder import is_empty, locked
 from bpnet.scenario.plugins import default_name, load_protocol, make_scheme
 from bpnet.trials.complexity.claims import claims_of
 from bpnet.trials.complexity.ladders import AXES
-from bpnet.trials.complexity.verdicts import Cell, judge
+from bpnet.trials.complexity.verdicts import Judgement, judge
 
 
 def check_protocols(
     specs: Sequence[str], settings: Mapping[str, object], out: Path | None, note: Callable[[str], None]
-) -> list[list[Cell]]:
+) -> list[list[Judgement]]:
     """The cells of each protocol. `out`, where they will be written, must hold nothing yet."""
     specs = list(dict.fromkeys(specs))
     names, schemes = [default_name(spec) for spec in specs], []

@@ -8,8 +8,8 @@ import numpy as np
 
 from bpnet import randomness
 from bpnet.channel.ledger import ROLES, Count, Ledger, Role
-from bpnet.emulator.backend import LocalCrew
 from bpnet.emulator.coordinator import Observer, Task, play
+from bpnet.emulator.host_group import LocalHostGroup
 from bpnet.emulator.scheme import Scheme
 from bpnet.errors import InputError, RunError
 from bpnet.model.arrays import Ints
@@ -52,7 +52,7 @@ class Shape(NamedTuple):
         return f"{self.weak} weak and {self.strong} strong neighbour(s) and {self.candidates} candidates"
 
 
-class Axis(NamedTuple):
+class GrowthAxis(NamedTuple):
     name: str
     """The field of `Shape` that grows."""
     words: str
@@ -61,9 +61,9 @@ class Axis(NamedTuple):
 
 
 AXES = (
-    Axis("weak", "weak neighbours", "N"),
-    Axis("strong", "strong neighbours", "N"),
-    Axis("candidates", "candidates", "C"),
+    GrowthAxis("weak", "weak neighbours", "N"),
+    GrowthAxis("strong", "strong neighbours", "N"),
+    GrowthAxis("candidates", "candidates", "C"),
 )
 
 
@@ -82,7 +82,7 @@ class Rung(NamedTuple):
     readings: dict[tuple[Role, Cost], Reading]
 
 
-def climb(scheme: Scheme) -> dict[Axis, list[Rung]]:
+def climb(scheme: Scheme) -> dict[GrowthAxis, list[Rung]]:
     """Each ladder ends where the protocol refuses the next size, or where that could take too long."""
     assert scheme.protocol
     scheme.refuse_if_unfit(_world(Shape()).links, Shape().neighbours, 1)
@@ -93,7 +93,7 @@ def climb(scheme: Scheme) -> dict[Axis, list[Rung]]:
         return {axis: _ladder(watched, meter, axis) for axis in AXES}
 
 
-def _ladder(scheme: Scheme, meter: Meter, axis: Axis) -> list[Rung]:
+def _ladder(scheme: Scheme, meter: Meter, axis: GrowthAxis) -> list[Rung]:
     rungs: list[Rung] = []
     spent = []
     for size in SIZES[SIZES.index(getattr(Shape(), axis.name)) :]:
@@ -132,7 +132,7 @@ def _world(shape: Shape) -> World:
 def _play(scheme: Scheme, shape: Shape) -> Ledger:
     """Every node is stepped alone, so that its work is its own in the batch form too."""
     try:
-        return play(Task(scheme, _world(shape), alone=True), range(1), LocalCrew(1), Observer()).ledger
+        return play(Task(scheme, _world(shape), alone=True), range(1), LocalHostGroup(1), Observer()).ledger
     except RunError as error:
         raise RunError(f"'{scheme.name}', with {shape}: {error}") from error.__cause__
 

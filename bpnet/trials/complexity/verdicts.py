@@ -12,7 +12,7 @@ from bpnet.channel.ledger import Role
 from bpnet.emulator.scheme import Scheme
 from bpnet.model.arrays import Floats
 from bpnet.trials.complexity.claims import Claim, Cost, claims_of
-from bpnet.trials.complexity.ladders import FEWEST_RUNGS, Axis, Reading, Rung, climb
+from bpnet.trials.complexity.ladders import FEWEST_RUNGS, GrowthAxis, Reading, Rung, climb
 
 FORMAT = 1
 TOLERANCE = 0.3
@@ -32,7 +32,7 @@ Verdict = Literal["holds", "holds-if", "fails"]
 class Growth(NamedTuple):
     """One cost along one ladder."""
 
-    axis: Axis
+    axis: GrowthAxis
     sizes: list[int]
     totals: dict[str, list[int]]
     allowed: list[float]
@@ -45,7 +45,7 @@ class Growth(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cell:
+class Judgement:
     protocol: str
     role: Role
     cost: Cost
@@ -90,18 +90,20 @@ class Cell:
         return [g for g in self.growths if g.exponent > self.claim.power(g.axis.symbol) + TOLERANCE]
 
 
-def judge(scheme: Scheme) -> list[Cell]:
+def judge(scheme: Scheme) -> list[Judgement]:
     """A cell for each claim of the scheme's protocol."""
     assert scheme.protocol
     claims = claims_of(scheme.protocol)
     ladders = {axis: rungs for axis, rungs in climb(scheme).items() if len(rungs) >= FEWEST_RUNGS}
     return [
-        Cell(scheme.name, *key, claim, [_growth(axis, rungs, key, claim) for axis, rungs in ladders.items()])
+        Judgement(
+            scheme.name, *key, claim, [_growth(axis, rungs, key, claim) for axis, rungs in ladders.items()]
+        )
         for key, claim in claims.items()
     ]
 
 
-def as_json(cells: Sequence[Cell]) -> dict[str, Any]:
+def as_json(cells: Sequence[Judgement]) -> dict[str, Any]:
     return {"format": FORMAT, "tolerance": TOLERANCE, "cells": [cell.as_json() for cell in cells]}
 
 
@@ -123,7 +125,7 @@ def exponent(costs: Floats) -> float:
     return math.log2(min(last / middle, middle / first if first else math.inf))
 
 
-def _growth(axis: Axis, rungs: list[Rung], key: tuple[Role, Cost], claim: Claim) -> Growth:
+def _growth(axis: GrowthAxis, rungs: list[Rung], key: tuple[Role, Cost], claim: Claim) -> Growth:
     readings = [rung.readings[key] for rung in rungs]
     n, c = np.array([(rung.shape.neighbours, rung.shape.candidates) for rung in rungs], float).T
     factor = c ** (n * claim.exponential)
@@ -137,7 +139,7 @@ def _growth(axis: Axis, rungs: list[Rung], key: tuple[Role, Cost], claim: Claim)
     return Growth(axis, sizes, totals, allowed.tolist(), steepest, part, _law(axis, sizes, readings))
 
 
-def _law(axis: Axis, sizes: list[int], readings: list[Reading]) -> str:
+def _law(axis: GrowthAxis, sizes: list[int], readings: list[Reading]) -> str:
     """What was measured, whatever the claim. A power has one slope, and an exponential's keeps doubling."""
     series = [costs for _, costs in _parts(readings)]
     for costs in series:

@@ -20,7 +20,7 @@ _SLOTS = 2
 
 
 @dataclass(frozen=True)
-class Case:
+class CheckCase:
     name: str
     sections: Mapping[str, Any] = field(default_factory=dict)
     """Those of a scenario."""
@@ -34,19 +34,19 @@ class Case:
         return replace(build_task(scenario, scheme, world), deadline_s=deadline_s)
 
 
-def _flats(name: str, links: int, repeated: bool = False, **sections: Mapping[str, Any]) -> Case:
+def _flats(name: str, links: int, repeated: bool = False, **sections: Mapping[str, Any]) -> CheckCase:
     network = {"kind": "apartments", "links": links, "wall_loss_db": 3.0}
-    return Case(name, {"network": network, "radio": {"fading": "rayleigh"}, **sections}, None, repeated)
+    return CheckCase(name, {"network": network, "radio": {"fading": "rayleigh"}, **sections}, None, repeated)
 
 
 def _gains(
     name: str, gains: ArrayLike, powers: list[list[float]] | None = None, **sections: Mapping[str, Any]
-) -> Case:
+) -> CheckCase:
     """Gains [rx, tx] over a noise of 1. Each link is on or off, unless `powers` lists its candidates."""
     mixing = np.asarray(gains, float)[..., None, None]
     candidates = [np.array(each)[:, None] for each in powers or [[0.0, 1.0]] * len(mixing)]
     problem = Problem(candidates=candidates, mixing=mixing, noise=1.0)
-    return Case(name, {"network": {"kind": "problem"}, **sections}, problem)
+    return CheckCase(name, {"network": {"kind": "problem"}, **sections}, problem)
 
 
 _LOG = {"kind": "log"}
@@ -78,8 +78,8 @@ _SITE = {
 }
 
 CELLS = (
-    Case("three cells of unequal size", _SITE, repeated=True),
-    Case("cells with three subbands", {**_SITE, "candidates": {"kind": "subbands", "bands": 3}}),
+    CheckCase("three cells of unequal size", _SITE, repeated=True),
+    CheckCase("cells with three subbands", {**_SITE, "candidates": {"kind": "subbands", "bands": 3}}),
 )
 """A protocol may be meant for pairs alone. One that raises an error here is unfit, and not at fault."""
 
@@ -104,7 +104,7 @@ _MEDIA: dict[str, dict[str, Any]] = {
 }
 
 
-def on_bad_channels(case: Case) -> list[Case]:
+def on_bad_channels(case: CheckCase) -> list[CheckCase]:
     changes = {name: {"channel": channel} for name, channel in _CHANNELS.items()} | _MEDIA
     return [
         replace(case, name=name, sections={**case.sections, **sections}, repeated=index == 0)

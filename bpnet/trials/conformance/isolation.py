@@ -4,24 +4,24 @@ import pickle
 from typing import cast
 
 from bpnet.cluster.shipping import Shipment
-from bpnet.emulator.backend import LocalCrew, Mail, Pending
 from bpnet.emulator.failures import explain
-from bpnet.emulator.orders import Answer, Order
+from bpnet.emulator.host_calls import Answer, HostCall
+from bpnet.emulator.host_group import Future, Inbound, LocalHostGroup
 from bpnet.emulator.placement import Placement
 from bpnet.emulator.stepper import Job
 from bpnet.errors import InputError
 from bpnet.usercode.importing import Copy
 
 
-class IsolatedCrew(LocalCrew):
-    def ship(self, job: Job, placement: Placement) -> Mail:
+class IsolatedHostGroup(LocalHostGroup):
+    def ship(self, job: Job, placement: Placement) -> Inbound:
         shipment = Shipment.of(job)
         self._copies = [Copy(shipment.sources) for _ in self.hosts]
-        return cast(Mail, [lambda: (_loaded(shipment.pickled), placement)])
+        return cast(Inbound, [lambda: (_loaded(shipment.pickled), placement)])
 
-    def send(self, host: int, order: Order[Answer], mail: Mail = ()) -> Pending[Answer]:
+    def send(self, host: int, call: HostCall[Answer], inbound: Inbound = ()) -> Future[Answer]:
         with self._copies[host].in_use():
-            return super().send(host, order, mail)
+            return super().send(host, call, inbound)
 
 
 def _loaded(pickled: bytes) -> Job:

@@ -8,8 +8,8 @@ import numpy as np
 
 from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import OTHER, ROLES
-from bpnet.emulator.backend import Crew
-from bpnet.emulator.coordinator import Decided, Observer, Task, play
+from bpnet.emulator.coordinator import Observer, SlotRecord, Task, play
+from bpnet.emulator.host_group import HostGroup
 from bpnet.model.arrays import Floats, Mask
 from bpnet.radio.world import Episode
 
@@ -18,7 +18,7 @@ _ROUNDING = 1e-7
 
 
 class Act(NamedTuple):
-    """A frame sent or a decision made. Acts sort in the order of time."""
+    """A frame sent or a decision made. Acts sort in the call of time."""
 
     drop: int
     slot: int
@@ -35,7 +35,7 @@ class Act(NamedTuple):
 
 
 class PlayLog(Observer):
-    def __init__(self, task: Task, batches: Iterable[range], crew: Crew) -> None:
+    def __init__(self, task: Task, batches: Iterable[range], group: HostGroup) -> None:
         """Play the task. Raises NodeError."""
         assert task.scheme.protocol
         self._codec = Codec(task.scheme.protocol.kinds, len(task.world.links), task.conditions.precision_bits)
@@ -45,13 +45,13 @@ class PlayLog(Observer):
         self.nans: list[Act] = []
         """Shown values that held NaN."""
         for drops in batches:
-            play(task, drops, crew, self)
+            play(task, drops, group, self)
 
     def wants(self, episode: Episode, slot: int) -> tuple[Mask, Mask]:
         everyone = np.ones(episode.rows, bool)
         return everyone, everyone
 
-    def saw(self, episode: Episode, slot: int, decided: Decided, rates: Floats) -> None:
+    def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:
         def place(row: int) -> tuple[int, int]:
             return episode.drops[row // episode.links], row % episode.links
 

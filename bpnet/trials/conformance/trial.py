@@ -11,16 +11,16 @@ from typing import Any, Literal
 import numpy as np
 
 from bpnet.channel.arrays import PayloadError
-from bpnet.emulator.backend import LocalCrew
 from bpnet.emulator.coordinator import Task
 from bpnet.emulator.failures import ERRORS_OF_SHAPE, BadDecision, BrokenRule, NodeError, NotNeighbour, Stuck
+from bpnet.emulator.host_group import LocalHostGroup
 from bpnet.emulator.scheme import Scheme
 from bpnet.errors import InputError
 from bpnet.node.batch import BatchNode
 from bpnet.node.protocol import Protocol
 from bpnet.scenario.plugins import load_protocol, make_scheme
-from bpnet.trials.conformance.cases import AWKWARD, CELLS, DROPS, ORDINARY, Case, on_bad_channels
-from bpnet.trials.conformance.isolation import IsolatedCrew
+from bpnet.trials.conformance.cases import AWKWARD, CELLS, DROPS, ORDINARY, CheckCase, on_bad_channels
+from bpnet.trials.conformance.isolation import IsolatedHostGroup
 from bpnet.trials.conformance.play_log import PlayLog
 
 FORMAT = 1
@@ -51,7 +51,7 @@ class Fault(Exception):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CaseResult:
     case: str
     verdict: Literal["ok", "fault", "unfit"]
     why: str = ""
@@ -61,7 +61,7 @@ class Outcome:
 @dataclass
 class Findings:
     protocol: str
-    outcomes: list[Outcome] = field(default_factory=list)
+    outcomes: list[CaseResult] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     """The first of each kind."""
 
@@ -97,12 +97,12 @@ def check_protocol(
     scheme, findings = make_scheme(protocol.name, protocol, settings), Findings(protocol.name)
     for case in _cases(findings):
         note(f"Trying {case.name}")
-        outcome, task = Outcome(case.name, "ok"), case.task(scheme, seed, deadline_s)
+        outcome, task = CaseResult(case.name, "ok"), case.task(scheme, seed, deadline_s)
         try:
             if reason := _refusal(scheme, task) or _try(case, task, protocol):
-                outcome = Outcome(case.name, "unfit", reason)
+                outcome = CaseResult(case.name, "unfit", reason)
         except Fault as fault:
-            outcome = Outcome(case.name, "fault", fault.kind)
+            outcome = CaseResult(case.name, "fault", fault.kind)
             if all(fault.kind != each.kind for each in findings.faults):
                 findings.faults.append(fault)
         findings.outcomes.append(outcome)
@@ -113,7 +113,7 @@ def check_protocol(
     return findings
 
 
-def _cases(findings: Findings) -> Iterator[Case]:
+def _cases(findings: Findings) -> Iterator[CheckCase]:
     """Bad channels come last, on a network that has passed, so that a crash there is the channel's doing."""
     yield from (*ORDINARY, *AWKWARD, *CELLS)
     for case, outcome in zip(ORDINARY, list(findings.outcomes), strict=False):
@@ -131,11 +131,11 @@ def _refusal(scheme: Scheme, task: Task) -> str | None:
     return None
 
 
-def _try(case: Case, task: Task, protocol: Protocol) -> str | None:
+def _try(case: CheckCase, task: Task, protocol: Protocol) -> str | None:
     """Raises Fault, or gives the reason why the protocol does not suit cells."""
     generators = _global_generators()
     try:
-        first = _play(task, [DROPS], LocalCrew(1))
+        first = _play(task, [DROPS], LocalHostGroup(1))
     except NodeError as error:
         if task.world.links.scheduler and isinstance(raised := error.__cause__, ERRORS_OF_SHAPE):
             return str(raised) if isinstance(raised, InputError) else f"It cannot run on cells: {raised!r}"
@@ -164,24 +164,24 @@ def _repeats(task: Task, protocol: Protocol) -> list[tuple[str, str, Callable[[]
     batched = issubclass(protocol.tx, BatchNode) or issubclass(protocol.rx, BatchNode)
     singly = [range(drop, drop + 1) for drop in DROPS]
     return [
-        ("not-repeatable", "when the same run is repeated", lambda: _play(task, [DROPS], LocalCrew(1))),
+        ("not-repeatable", "when the same run is repeated", lambda: _play(task, [DROPS], LocalHostGroup(1))),
         (
             "rows-mixed" if batched else "shared-state",
             "when nodes are stepped one by one, and drops played one by one",
-            lambda: _play(replace(task, alone=True), singly, LocalCrew(1)),
+            lambda: _play(replace(task, alone=True), singly, LocalHostGroup(1)),
         ),
         (
             "shared-state",
             "when each node has its own copy of the code, as on Ray",
-            lambda: _play(task, [DROPS], IsolatedCrew(2 * len(task.world.links))),
+            lambda: _play(task, [DROPS], IsolatedHostGroup(2 * len(task.world.links))),
         ),
     ]
 
 
-def _play(task: Task, batches: list[range], crew: LocalCrew) -> PlayLog:
+def _play(task: Task, batches: list[range], group: LocalHostGroup) -> PlayLog:
     """A NaN is caught where numpy makes it, because argmax would hide it in a valid decision."""
     with np.errstate(invalid="raise"):
-        return PlayLog(task, batches, crew)
+        return PlayLog(task, batches, group)
 
 
 def _pinned(task: Task, error: NodeError) -> NodeError:
@@ -189,7 +189,7 @@ def _pinned(task: Task, error: NodeError) -> NodeError:
     if len(error.failure.links) * len(error.failure.drops) > 1 and not error.failure.stuck:
         try:
             with _muted():
-                _play(replace(task, alone=True), [DROPS], LocalCrew(1))
+                _play(replace(task, alone=True), [DROPS], LocalHostGroup(1))
         except NodeError as narrower:
             return narrower
     return error
@@ -206,7 +206,7 @@ def _global_generators() -> bytes:
     return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
 
 
-def _kind_of(error: NodeError, case: Case) -> str:
+def _kind_of(error: NodeError, case: CheckCase) -> str:
     cause = error.__cause__
     if isinstance(cause, FloatingPointError) or (
         isinstance(cause, TypeError | ValueError) and "NaN" in str(cause)

@@ -21,7 +21,7 @@ _STEP_DB, _STEP_OF_SHARE = 3.0, 0.15
 _LEAP, _LEAP_OF_SHARE = 16.0, 0.6
 
 
-class Axis(NamedTuple):
+class SearchAxis(NamedTuple):
     key: str
     values: Sequence[Value]
     first: Value
@@ -32,31 +32,31 @@ class Axis(NamedTuple):
     """Far values to try first, where the default may be on a plateau."""
 
 
-def axes_of(case: Case, protocol: Protocol) -> list[Axis]:
+def axes_of(case: Case, protocol: Protocol) -> list[SearchAxis]:
     """In the order in which they are searched. On a backhaul bytes are free, and waiting saves nothing."""
     periods = [*(each for each in _PERIODS if each < case.world.slots), case.world.slots]
     options = [_of_option(name, option) for name, option in protocol.options.items()]
-    rounds = Axis(ROUNDS, sorted({*_ROUNDS, protocol.rounds}), 1, patience=2)
+    rounds = SearchAxis(ROUNDS, sorted({*_ROUNDS, protocol.rounds}), 1, patience=2)
     if case.scenario.channel.medium != "air":
         return [*options, rounds]
     # A period that divides the slots wastes no last coordination, which makes bumps.
-    period = Axis(PERIOD, periods, 1, patience=3)
+    period = SearchAxis(PERIOD, periods, 1, patience=3)
     return [
         period,
-        Axis(RATE, _RATES_MBPS, _FIRST_RATE_MBPS, patience=2),
+        SearchAxis(RATE, _RATES_MBPS, _FIRST_RATE_MBPS, patience=2),
         *options,
         rounds,
-        Axis(BITS, _BITS, _BITS[0]),
+        SearchAxis(BITS, _BITS, _BITS[0]),
     ]
 
 
-def _of_option(name: str, option: Option) -> Axis:
+def _of_option(name: str, option: Option) -> SearchAxis:
     """Every choice of a word or a switch. A number doubles or halves, unless it is in dB or a share."""
     default = option.default
     if isinstance(default, bool | str):
         choices: Sequence[Value] = (False, True) if isinstance(default, bool) else option.choices
         values = list(dict.fromkeys([default, *choices]))
-        return Axis(name, values, default, patience=len(values), ordered=False)
+        return SearchAxis(name, values, default, patience=len(values), ordered=False)
     least = next((each for each in (option.least, option.above) if each is not None), -math.inf)
     most = next((each for each in (option.most, option.below) if each is not None), math.inf)
     leaps = []
@@ -71,7 +71,7 @@ def _of_option(name: str, option: Option) -> Axis:
     inside = [_short(min(max(each, least), most)) for each in steps if math.isfinite(each)]
     numbers = {default, *(map(round, inside) if isinstance(default, int) else inside)}
     allowed = sorted(each for each in numbers if option.convert(each) is not None)
-    return Axis(name, allowed, default, leaps=[each for each in leaps if each in allowed])
+    return SearchAxis(name, allowed, default, leaps=[each for each in leaps if each in allowed])
 
 
 def _short(number: float) -> float:

@@ -60,7 +60,7 @@ class Case:
     """A hash of its gains, where they come from a file."""
 
     @property
-    def paid(self) -> bool:
+    def has_overhead(self) -> bool:
         return self.scenario.channel.medium != "ideal"
 
 

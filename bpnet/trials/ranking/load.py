@@ -6,7 +6,7 @@ import numpy as np
 
 from bpnet.trials.ranking.cases import Case
 from bpnet.trials.ranking.plans import Plan
-from bpnet.trials.ranking.playing import Entrant, Run, Settings
+from bpnet.trials.ranking.playing import Entrant, SchemeResult, Settings
 
 DELAY_MS = 50.0
 """A packet that is still queued at the end counts with its wait so far, so starving a link does not pay."""
@@ -14,7 +14,7 @@ _LOADS_MBPS = np.geomspace(0.25, 64, 65).tolist()
 """For each link, in steps of 9%. All schemes try the same ones, and so meet the same arrivals."""
 
 
-def heaviest_load(entrant: Entrant, settings: Settings) -> Plan[Run]:
+def heaviest_load(entrant: Entrant, settings: Settings) -> Plan[SchemeResult]:
     """The run nearest that load, with loads in place of its rates.
 
     The load is interpolated between the two steps that bisection leaves. Each drop's is that load, moved
@@ -39,7 +39,7 @@ def heaviest_load(entrant: Entrant, settings: Settings) -> Plan[Run]:
     return replace(runs[light], rates=(_LOADS_MBPS[light] + width * (part - excess / rise))[:, None])
 
 
-def mean_delay_ms(case: Case, run: Run) -> float:
+def mean_delay_ms(case: Case, run: SchemeResult) -> float:
     return run.waited_slots.sum() * case.scenario.airtime.slot_ms / max(run.packets.sum(), 1)
 
 

@@ -26,7 +26,7 @@ from bpnet.scenario.plugins import make_scheme
 from bpnet.scenario.to_task import build_task
 from bpnet.trials.ranking.cases import Case
 from bpnet.trials.ranking.plans import Plan, Then
-from bpnet.trials.ranking.tally import Tally
+from bpnet.trials.ranking.recorder import RankingRecorder
 
 Settings = Mapping[str, Value]
 """As in a scheme's table: `rounds`, options, and overrides such as `channel.every_slots`."""
@@ -37,7 +37,7 @@ _VERSION = version("bpnet-emu")
 
 
 @dataclass(frozen=True)
-class Run:
+class SchemeResult:
     scheme: Scheme
     settings: Settings
     rates: Floats
@@ -64,7 +64,7 @@ class Entrant:
     protocol: Protocol | str
     folder: Path
 
-    def play(self, settings: Settings) -> Plan[Run]:
+    def play(self, settings: Settings) -> Plan[SchemeResult]:
         """Raises InputError if the scheme refuses, and SchemeFailed."""
         task = self._task(settings)
         path = self.folder / "runs" / self.case.name / f"{_key(task, self.case)}.npz"
@@ -110,10 +110,18 @@ class _Playing(Collector):
             suppress(OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile),
             np.load(self._path) as saved,
         ):
-            run = Run(self._task.scheme, self._settings, **saved)
+            run = SchemeResult(self._task.scheme, self._settings, **saved)
         if run:
             return then(run)
-        return [Work(self._task, [self._case.drops], self, Tally, None if self._case.paid else _BATCH)]
+        return [
+            Work(
+                self._task,
+                [self._case.drops],
+                self,
+                RankingRecorder,
+                None if self._case.has_overhead else _BATCH,
+            )
+        ]
 
     def failed(self, error: BpnetError) -> Iterable[Work]:
         return self._then(error)
@@ -122,7 +130,7 @@ class _Playing(Collector):
         arrays = {name: np.concatenate([each[name] for each in self.records]) for name in self.records[0]}
         arrays["rates"] = arrays["rates"] * self._case.world.weighting.base
         write_arrays(self._path, **arrays)
-        return self._then(Run(self._task.scheme, self._settings, **arrays))
+        return self._then(SchemeResult(self._task.scheme, self._settings, **arrays))
 
 
 def _key(task: Task, case: Case) -> str:

@@ -18,8 +18,8 @@ from bpnet.study.run import advising
 from bpnet.trials.ranking import dense, records, verdicts
 from bpnet.trials.ranking.best_settings import SHIPPED_FILE, Table, keep_settings, leader, read_settings
 from bpnet.trials.ranking.cases import DENSE, IDEAL, Case, build_cases
-from bpnet.trials.ranking.contests import Contests
-from bpnet.trials.ranking.paid_cases import BASELINE, PAID, paid_case
+from bpnet.trials.ranking.comparisons import Comparisons
+from bpnet.trials.ranking.overhead_cases import BASELINE, WITH_OVERHEAD, overhead_case
 from bpnet.trials.ranking.plans import Plan, T, unless_refused, works_of
 from bpnet.trials.ranking.verdicts import Record
 
@@ -51,8 +51,8 @@ def run_ranking(
     for note in notes:
         listener.note(note)
     with _folder(out, resume, listener) as folder:
-        contests = Contests(folder, listener, known, quick)
-        plans = [contests.standings(case, _field(case, protocols, known)) for case in chosen]
+        comparisons = Comparisons(folder, listener, known, quick)
+        plans = [comparisons.leaderboard(case, _field(case, protocols, known)) for case in chosen]
         played = {each.case.name: each for each in _carry_out(plans, session)}
         ranking = {
             "format": FORMAT,
@@ -61,7 +61,7 @@ def run_ranking(
             "quick": quick,
             "notes": notes,
             "targets": verdicts.targets(played),
-            "cases": {name: records.record(standings) for name, standings in played.items()},
+            "cases": {name: records.record(leaderboard) for name, leaderboard in played.items()},
         }
         write_csv(folder / "ranking.csv", records.COLUMNS, records.rows(ranking))
         write_json(folder / "ranking.json", ranking)
@@ -79,9 +79,9 @@ def run_tuning(
     session: Session | None = None,
     listener: Listener | None = None,
 ) -> None:
-    """Search these shipped protocols again, and write each to `file` as it ends."""
+    """SettingsSearch these shipped protocols again, and write each to `file` as it ends."""
     listener = listener or Listener()
-    names, protocols = _names(cases, PAID), _protocols(schemes)
+    names, protocols = _names(cases, WITH_OVERHEAD), _protocols(schemes)
     if own := next((name for name in protocols if name not in SHIPPED), None):
         raise InputError(
             f"--tune is for the shipped protocols. Leave it out: a ranking searches '{own}' itself."
@@ -92,16 +92,17 @@ def run_tuning(
     known = read_settings(file)
 
     def tuned(case: str, name: str) -> Plan[None]:
-        found = yield from unless_refused(contests.search(case, name, protocols[name]))
+        found = yield from unless_refused(comparisons.search(case, name, protocols[name]))
         if isinstance(found, InputError):
             listener.note(f"{case}: {found}")
         else:
             keep_settings(file, case, name, found)
 
     with _folder(out, resume, listener) as folder:
-        contests = Contests(folder, listener, known, quick)
+        comparisons = Comparisons(folder, listener, known, quick)
         _carry_out(
-            [contests.counted(case, [tuned(case, name) for name in with_rounds]) for case in names], session
+            [comparisons.counted(case, [tuned(case, name) for name in with_rounds]) for case in names],
+            session,
         )
 
 
@@ -141,8 +142,8 @@ def _protocols(schemes: Sequence[str]) -> dict[str, Protocol]:
 
 
 def _field(case: Case, protocols: dict[str, Protocol], known: Table) -> dict[str, Protocol]:
-    """Where a user names no rival, a paid case adds the one to beat, and the baseline."""
-    if not case.paid or protocols.keys() & SHIPPED.keys():
+    """Where a user names no rival, a case with overhead adds the one to beat, and the baseline."""
+    if not case.has_overhead or protocols.keys() & SHIPPED.keys():
         return protocols
     return protocols | {name: SHIPPED[name] for name in (leader(known[case.name]), BASELINE) if name}
 
@@ -158,7 +159,7 @@ def _names(asked: Sequence[str], names: Sequence[str]) -> list[str]:
 def _cases(
     asked: Sequence[str], seed: int, channels: Path | None, optima: Path | None, quick: bool, notes: list[str]
 ) -> list[Case]:
-    names = _names(asked, (*PAID, *IDEAL))
+    names = _names(asked, (*WITH_OVERHEAD, *IDEAL))
     if channels is None and (optima or set(DENSE) & set(asked)):
         raise InputError(f"Give the dense channels with --dense. {dense.PUBLISHED}")
     if channels is None and not asked:
@@ -171,4 +172,4 @@ def _cases(
     if quick:
         notes.append("A quick run has too few drops and slots to settle a target.")
     ideal = build_cases([name for name in names if name in IDEAL], seed, channels, optima, quick)
-    return [*(paid_case(name, seed, quick) for name in names if name in PAID), *ideal]
+    return [*(overhead_case(name, seed, quick) for name in names if name in WITH_OVERHEAD), *ideal]

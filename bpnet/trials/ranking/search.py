@@ -10,11 +10,11 @@ from typing import NamedTuple, cast
 from bpnet.errors import InputError
 from bpnet.node.protocol import Protocol
 from bpnet.results import statistics
-from bpnet.trials.ranking.axes import BITS, PERIOD, RATE, ROUNDS, Axis, axes_of
+from bpnet.trials.ranking.axes import BITS, PERIOD, RATE, ROUNDS, SearchAxis, axes_of
 from bpnet.trials.ranking.cases import HEAVIEST_LOAD
 from bpnet.trials.ranking.load import mean_delay_ms
 from bpnet.trials.ranking.plans import Plan
-from bpnet.trials.ranking.playing import Entrant, Run, SchemeFailed, Settings
+from bpnet.trials.ranking.playing import Entrant, SchemeFailed, SchemeResult, Settings
 
 _LEAST_GAIN = 1.0005
 """A smaller one is not worth another pass over the axes."""
@@ -28,7 +28,7 @@ _MEMORY_SLOTS = 100
 """If a decision's worth fades over about so many slots, the best period is near sqrt(this * T) slots."""
 
 
-class Found(NamedTuple):
+class BestSettings(NamedTuple):
     settings: Settings
     score: float
     """The geometric-mean rate in bit/s/Hz or, with queues, the reciprocal of the mean delay in ms."""
@@ -41,7 +41,7 @@ class _Trial(NamedTuple):
     coordination_ms: float = 0.0
 
 
-class Search:
+class SettingsSearch:
     def __init__(self, entrant: Entrant, protocol: Protocol, note: Callable[[str], None]) -> None:
         self._entrant, self._protocol, self._note = entrant, protocol, note
         self._axes = {axis.key: axis for axis in axes_of(entrant.case, protocol)}
@@ -50,7 +50,7 @@ class Search:
         self._idle: set[tuple[str, object]] = set()
         """Axes that changed nothing at some number of rounds, as damping does at one."""
 
-    def plan(self) -> Plan[Found]:
+    def plan(self) -> Plan[BestSettings]:
         """Raises the scheme's refusal or failure, if it cannot even begin."""
         start = yield from self._start()
         if PERIOD in self._axes and self._slots_taken(start) < _BRIEF_SLOTS:
@@ -67,9 +67,9 @@ class Search:
             for key, value in self._best.settings.items()
             if key not in options or value != options[key].default
         }
-        return Found({ROUNDS: 1, **changed}, self._best.score, len(self._entrant.case.drops))
+        return BestSettings({ROUNDS: 1, **changed}, self._best.score, len(self._entrant.case.drops))
 
-    def _climb(self, start: _Trial, axes: list[Axis]) -> Plan[_Trial]:
+    def _climb(self, start: _Trial, axes: list[SearchAxis]) -> Plan[_Trial]:
         self._best, unchanged, turn = start, 0, 0
         self._idle.clear()
         while unchanged < len(axes) and len(self._tried) < _MOST_TRIALS:
@@ -103,7 +103,7 @@ class Search:
                 return trial
         raise self._errors[0]
 
-    def _walk(self, axis: Axis, direction: int) -> Plan[bool]:
+    def _walk(self, axis: SearchAxis, direction: int) -> Plan[bool]:
         """Go on in one direction for as long as it pays. Gives whether it did."""
         origin, misses = self._best, 0
         if (idle := (axis.key, origin.settings[ROUNDS])) in self._idle:
@@ -154,7 +154,7 @@ class Search:
                 self._tried[name] = _Trial(settings)
         return self._tried[name]
 
-    def _score(self, run: Run) -> float:
+    def _score(self, run: SchemeResult) -> float:
         case = self._entrant.case
         if case.measure == HEAVIEST_LOAD:
             return 1 / mean_delay_ms(case, run)

@@ -6,13 +6,13 @@ from typing import Any
 from bpnet.results import statistics
 from bpnet.results.statistics import Estimate
 from bpnet.trials.ranking.entries import BP, BP_ROUNDS
-from bpnet.trials.ranking.playing import Run
-from bpnet.trials.ranking.standings import PEER_NAMES, Standings
+from bpnet.trials.ranking.leaderboard import REFERENCE_NAMES, Leaderboard
+from bpnet.trials.ranking.playing import SchemeResult
 
 Record = dict[str, Any]
 
 SLACK = 1.1
-"""A peer may overspend accord's bytes by this factor, as rounds cannot match them exactly."""
+"""A reference algorithm may overspend accord's bytes by this factor, as rounds cannot match them exactly."""
 _SHARES = {
     "femto-onoff": 0.99,
     "femto-subbands": 0.98,
@@ -28,55 +28,58 @@ def figure(estimate: Estimate | None) -> Record | None:
     return estimate and {"value": estimate.value, "interval": estimate.interval}
 
 
-def describe(standings: Standings, run: Run) -> Record:
+def describe(leaderboard: Leaderboard, run: SchemeResult) -> Record:
     return {
         "protocol": run.scheme.name,
         "rounds": run.scheme.rounds,
         "drops": len(run.rates),
-        "quality": figure(standings.quality(run)),
+        "quality": figure(leaderboard.quality(run)),
         "bytes": figure(statistics.mean(run.bytes)),
     }
 
 
-def best_peer(standings: Standings) -> Run | None:
-    """The best run of any peer, in any number of rounds, that costs no more bytes than accord."""
-    if not standings.accord:
+def best_reference(leaderboard: Leaderboard) -> SchemeResult | None:
+    """Give the best run of any reference algorithm that costs no more bytes than accord."""
+    if not leaderboard.accord:
         return None
-    limit = SLACK * standings.accord.bytes.mean()
-    runs = [run for name in PEER_NAMES for run in standings.runs.get(name, ())]
-    return standings.best([run for run in runs if run.bytes.mean() <= limit])
+    limit = SLACK * leaderboard.accord.bytes.mean()
+    runs = [run for name in REFERENCE_NAMES for run in leaderboard.runs.get(name, ())]
+    return leaderboard.best([run for run in runs if run.bytes.mean() <= limit])
 
 
-def rival(standings: Standings) -> Record | None:
-    accord, peer = standings.accord, best_peer(standings)
-    if not (accord and peer):
+def rival(leaderboard: Leaderboard) -> Record | None:
+    accord, rival = leaderboard.accord, best_reference(leaderboard)
+    if not (accord and rival):
         return None
-    return {**describe(standings, peer), "accord_over_it": figure(standings.ratio(accord.rates, peer.rates))}
+    return {
+        **describe(leaderboard, rival),
+        "accord_over_it": figure(leaderboard.ratio(accord.rates, rival.rates)),
+    }
 
 
-def annealing(standings: Standings) -> list[Record]:
+def annealing(leaderboard: Leaderboard) -> list[Record]:
     """At each number of rounds, the best form of BP against `gibbs`, and what `gibbs` needs to match it."""
     records = []
     for rounds in BP_ROUNDS:
-        bp = standings.best([run for name in BP if (run := standings.at(name, rounds))])
-        if bp and (gibbs := standings.at("gibbs", rounds)):
-            ratios = ((run, standings.ratio(bp.rates, run.rates)) for run in standings.runs["gibbs"])
+        bp = leaderboard.best([run for name in BP if (run := leaderboard.at(name, rounds))])
+        if bp and (gibbs := leaderboard.at("gibbs", rounds)):
+            ratios = ((run, leaderboard.ratio(bp.rates, run.rates)) for run in leaderboard.runs["gibbs"])
             match = next((run for run, ratio in ratios if ratio and ratio.value <= 1), None)
             records.append(
                 {
-                    **describe(standings, bp),
-                    "over_gibbs": figure(standings.ratio(bp.rates, gibbs.rates)),
-                    "matched_by": match and describe(standings, match),
+                    **describe(leaderboard, bp),
+                    "over_gibbs": figure(leaderboard.ratio(bp.rates, gibbs.rates)),
+                    "matched_by": match and describe(leaderboard, match),
                 }
             )
     return records
 
 
-def targets(all_standings: Mapping[str, Standings]) -> list[Record]:
+def targets(leaderboards: Mapping[str, Leaderboard]) -> list[Record]:
     """Those that the runs allow to be measured."""
     records = []
-    for name, standings in all_standings.items():
-        for what, goal, measured in _measured(standings):
+    for name, leaderboard in leaderboards.items():
+        for what, goal, measured in _measured(leaderboard):
             if measured:
                 low, high = measured.interval or (-float("inf"), float("inf"))
                 verdict = "pass" if measured.value >= goal else "miss"
@@ -93,22 +96,26 @@ def targets(all_standings: Mapping[str, Standings]) -> list[Record]:
     return records
 
 
-def _measured(standings: Standings) -> Iterator[tuple[str, float, Estimate | None]]:
-    case, accord = standings.case, standings.accord
+def _measured(leaderboard: Leaderboard) -> Iterator[tuple[str, float, Estimate | None]]:
+    case, accord = leaderboard.case, leaderboard.accord
     if not accord:
         return
     if case.name in _SHARES:
-        yield f"share of {case.against}", _SHARES[case.name], standings.quality(accord)
-    if case.name == "femto-onoff" and (short := standings.at("accord", 4)):
-        yield "that share in 4 rounds", 0.95, standings.quality(short)
-        if gaussian := standings.at("gaussian", 4):
+        yield f"share of {case.against}", _SHARES[case.name], leaderboard.quality(accord)
+    if case.name == "femto-onoff" and (short := leaderboard.at("accord", 4)):
+        yield "that share in 4 rounds", 0.95, leaderboard.quality(short)
+        if gaussian := leaderboard.at("gaussian", 4):
             yield (
                 "gaussian's bytes over its own, in 4 rounds",
                 1.0,
                 statistics.ratio(gaussian.bytes, short.bytes),
             )
-    if case.name == "d2d-50" and set(PEER_NAMES) <= set(standings.runs) and (peer := best_peer(standings)):
-        yield "over the best peer with as many bytes", 1.0, standings.ratio(accord.rates, peer.rates)
+    if (
+        case.name == "d2d-50"
+        and set(REFERENCE_NAMES) <= set(leaderboard.runs)
+        and (rival := best_reference(leaderboard))
+    ):
+        yield "over the best peer with as many bytes", 1.0, leaderboard.ratio(accord.rates, rival.rates)
     if case.name == "four-link":
         yield "weighted sum rate", 4.65, statistics.sum_rate(accord.rates)
     if case.name == "twins":

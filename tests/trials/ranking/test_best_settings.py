@@ -3,15 +3,15 @@ from bpnet.results.recording import Listener
 from bpnet.scenario.loading import load_study
 from bpnet.trials.ranking.axes import BITS, PERIOD, RATE, ROUNDS, axes_of
 from bpnet.trials.ranking.best_settings import SHIPPED_FILE, read_settings
-from bpnet.trials.ranking.contests import Contests
-from bpnet.trials.ranking.paid_cases import PAID, search_case
+from bpnet.trials.ranking.comparisons import Comparisons
+from bpnet.trials.ranking.overhead_cases import WITH_OVERHEAD, search_case
 from bpnet.trials.ranking.plans import unless_refused, works_of
 
 KNOWN = read_settings(SHIPPED_FILE)
 
 
 def test_every_setting_is_one_that_the_search_can_reach():
-    for name in PAID:
+    for name in WITH_OVERHEAD:
         case = search_case(name, quick=False)
         for scheme, found in KNOWN[name].items():
             axes = {axis.key: axis.values for axis in axes_of(case, SHIPPED[scheme])}
@@ -19,11 +19,11 @@ def test_every_setting_is_one_that_the_search_can_reach():
 
 
 def test_a_shipped_protocol_has_settings_unless_it_refuses_the_case(tmp_path):
-    contests = Contests(tmp_path, Listener(), KNOWN, quick=False)
-    for case in PAID:
+    comparisons = Comparisons(tmp_path, Listener(), KNOWN, quick=False)
+    for case in WITH_OVERHEAD:
         for name, protocol in SHIPPED.items():
             if protocol.rounds and name not in KNOWN[case]:
-                search = unless_refused(contests.search(case, name, protocol))
+                search = unless_refused(comparisons.search(case, name, protocol))
                 assert not list(works_of(search, lambda refusal: ())), f"Tune {name} on {case}."
 
 

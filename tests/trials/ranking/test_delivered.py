@@ -8,17 +8,17 @@ import bpnet
 from bpnet.results import statistics
 from bpnet.scenario.plugins import make_scheme
 from bpnet.trials.ranking.cases import HEAVIEST_LOAD, shipped_case
+from bpnet.trials.ranking.leaderboard import Leaderboard
 from bpnet.trials.ranking.load import DELAY_MS, heaviest_load
-from bpnet.trials.ranking.paid_cases import PAID, paid_case
-from bpnet.trials.ranking.playing import Entrant, Run
+from bpnet.trials.ranking.overhead_cases import WITH_OVERHEAD, overhead_case
+from bpnet.trials.ranking.playing import Entrant, SchemeResult
 from bpnet.trials.ranking.run import SEED, _carry_out, run_ranking
-from bpnet.trials.ranking.standings import Standings
 
 
 def test_the_cases_have_their_media_and_enough_slots():
     facts = {}
-    for name in PAID:
-        case = paid_case(name, SEED, quick=False)
+    for name in WITH_OVERHEAD:
+        case = overhead_case(name, SEED, quick=False)
         channel, slot_ms = case.scenario.channel, case.scenario.airtime.slot_ms
         facts[name] = (
             channel.medium,
@@ -63,7 +63,7 @@ def test_its_figures_are_those_of_a_plain_run(case, scenario, changes, name, ref
         )
     summary, bandwidth_mhz = (
         plain.summary["schemes"][name],
-        paid_case(case, 0, True).scenario.radio.bandwidth_mhz,
+        overhead_case(case, 0, True).scenario.radio.bandwidth_mhz,
     )
     assert run["delivered_mbps"]["value"] == pytest.approx(summary["geomean_rate"] * bandwidth_mhz)
     assert run["coordination_ms"]["value"] == pytest.approx(summary["coordination_ms"])
@@ -103,10 +103,10 @@ def test_a_starved_link_counts_although_it_delivers_no_late_packet(tmp_path):
 
 def test_a_scheme_on_a_few_easy_drops_is_not_put_first():
     def made_up(name, rates):
-        return Run(
+        return SchemeResult(
             make_scheme(name, name, {}), {}, np.array(rates, float)[:, None], *np.zeros((4, len(rates)))
         )
 
     runs = [made_up("exact", [7, 7]), made_up("gibbs", [8, 8, 1, 1]), made_up("itlinq", [4, 4, 1, 1])]
-    standings = Standings(paid_case("femto-air", SEED, True), np.ones((4, 1)))
-    assert [run.scheme.name for run in standings.in_order(runs)] == ["gibbs", "exact", "itlinq"]
+    leaderboard = Leaderboard(overhead_case("femto-air", SEED, True), np.ones((4, 1)))
+    assert [run.scheme.name for run in leaderboard.in_order(runs)] == ["gibbs", "exact", "itlinq"]

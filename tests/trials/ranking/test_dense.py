@@ -58,7 +58,7 @@ def test_without_optima_search_stands_in_and_says_so(channels):
 
 
 def test_without_channels_it_says_where_they_are_published(tmp_path, monkeypatch):
-    monkeypatch.setattr("bpnet.trials.ranking.run.PAID", ())
+    monkeypatch.setattr("bpnet.trials.ranking.run.WITH_OVERHEAD", ())
     ranking, _ = run_ranking(schemes=["reuse-1"], quick=True, out=tmp_path)
     assert "dense-10" not in ranking["cases"]
     assert "bmatthiesen/mixed-monotonic" in ranking["notes"][0]

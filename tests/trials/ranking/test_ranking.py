@@ -12,9 +12,9 @@ from bpnet.protocols.shipped import SHIPPED
 from bpnet.scenario.plugins import make_scheme
 from bpnet.trials.ranking import entries, verdicts
 from bpnet.trials.ranking.cases import DENSE, IDEAL, build_cases
-from bpnet.trials.ranking.playing import Entrant, Run
+from bpnet.trials.ranking.leaderboard import REFERENCE_NAMES, Leaderboard
+from bpnet.trials.ranking.playing import Entrant, SchemeResult
 from bpnet.trials.ranking.run import SEED, _carry_out, run_ranking
-from bpnet.trials.ranking.standings import PEER_NAMES, Standings
 
 
 def case_called(name):
@@ -126,15 +126,15 @@ def test_bad_input_is_refused_before_anything_is_written(settings, words, tmp_pa
 def made_up(name, rounds, sum_rates, sent):
     rates = np.array(sum_rates, float) * np.ones(4)
     scheme = make_scheme(name, name, {"rounds": rounds})
-    return Run(scheme, {}, rates[:, None], np.full(4, float(sent)), *np.zeros((3, 4)))
+    return SchemeResult(scheme, {}, rates[:, None], np.full(4, float(sent)), *np.zeros((3, 4)))
 
 
-def standings_of(case, *runs):
-    standings = Standings(case_called(case), np.ones((4, 1)))
+def leaderboard_of(case, *runs):
+    leaderboard = Leaderboard(case_called(case), np.ones((4, 1)))
     for run in runs:
-        standings.runs.setdefault(run.scheme.name, []).append(run)
-    standings.accord = standings.at("accord", 12)
-    return standings
+        leaderboard.runs.setdefault(run.scheme.name, []).append(run)
+    leaderboard.accord = leaderboard.at("accord", 12)
+    return leaderboard
 
 
 @pytest.mark.parametrize(
@@ -147,16 +147,16 @@ def standings_of(case, *runs):
     ],
 )
 def test_targets_pass_and_miss(accord, gibbs_bytes, expected):
-    peers = [made_up(name, 4, 1.0, 50) for name in PEER_NAMES]
-    standings = standings_of(
-        "d2d-50", made_up("accord", 12, accord, 100), *peers, made_up("gibbs", 99, 1.05, gibbs_bytes)
+    rivals = [made_up(name, 4, 1.0, 50) for name in REFERENCE_NAMES]
+    leaderboard = leaderboard_of(
+        "d2d-50", made_up("accord", 12, accord, 100), *rivals, made_up("gibbs", 99, 1.05, gibbs_bytes)
     )
-    assert [(t["verdict"], t["certain"]) for t in verdicts.targets({"d2d-50": standings})] == expected
+    assert [(t["verdict"], t["certain"]) for t in verdicts.targets({"d2d-50": leaderboard})] == expected
 
 
 def test_twins_miss_if_one_run_has_both_on():
     accord = replace(made_up("accord", 12, 1, 1), rates=np.array([[6.0, 0], [0, 6], [1, 1], [6, 0]]))
-    (target,) = verdicts.targets({"twins": standings_of("twins", accord)})
+    (target,) = verdicts.targets({"twins": leaderboard_of("twins", accord)})
     assert (target["measured"]["value"], target["verdict"]) == (0.75, "miss")
 
 
@@ -165,7 +165,7 @@ def test_annealing_is_compared_with_the_best_bp_in_as_many_rounds():
     gibbs = [
         made_up("gibbs", rounds, quality, rounds) for rounds, quality in ((4, 0.6), (8, 0.91), (12, 0.95))
     ]
-    four, twelve = verdicts.annealing(standings_of("d2d-50", *bp, *gibbs))
+    four, twelve = verdicts.annealing(leaderboard_of("d2d-50", *bp, *gibbs))
     assert (four["protocol"], four["matched_by"]["rounds"]) == ("exact", 8)
     assert four["over_gibbs"]["value"] == pytest.approx(1.5)
     assert twelve["matched_by"] is None

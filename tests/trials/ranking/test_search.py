@@ -9,14 +9,14 @@ import bpnet
 from bpnet.errors import InputError, RunError
 from bpnet.trials.ranking.axes import BITS, PERIOD, RATE, ROUNDS, axes_of
 from bpnet.trials.ranking.best_settings import read_settings
-from bpnet.trials.ranking.paid_cases import PAID, paid_case, search_case
+from bpnet.trials.ranking.overhead_cases import WITH_OVERHEAD, overhead_case, search_case
 from bpnet.trials.ranking.plans import works_of
 from bpnet.trials.ranking.run import run_ranking, run_tuning
-from bpnet.trials.ranking.search import Search
+from bpnet.trials.ranking.search import SettingsSearch
 
 QUICK = {"cases": ["femto-air"], "quick": True}
 FRAGILE = """
-from bpnet.protocols.peers.yielding import FLASHLINQ
+from bpnet.protocols.reference.yielding import FLASHLINQ
 
 class FragileTx(FLASHLINQ.tx):
     def start(self):
@@ -47,7 +47,7 @@ def test_the_search_finds_what_enumeration_does(fading_slots):
         return run
 
     found = []
-    search = Search(SimpleNamespace(case=case, play=play), protocol, print)
+    search = SettingsSearch(SimpleNamespace(case=case, play=play), protocol, print)
     assert not list(works_of(search.plan(), lambda result: found.append(result) or ()))
     axes = {axis.key: axis.values for axis in axes_of(case, protocol)}
     grid = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
@@ -78,9 +78,9 @@ def test_an_option_is_searched_within_its_declared_range(name, option, some):
 
 
 def test_no_search_meets_the_drops_that_are_reported():
-    for name in PAID:
+    for name in WITH_OVERHEAD:
         searched = search_case(name, quick=False)
-        assert not set(searched.drops) & set(paid_case(name, searched.world.seed, quick=False).drops)
+        assert not set(searched.drops) & set(overhead_case(name, searched.world.seed, quick=False).drops)
 
 
 def test_a_users_copy_gets_the_settings_that_tuning_gives_the_original(tmp_path):

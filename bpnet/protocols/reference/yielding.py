@@ -15,14 +15,14 @@ from bpnet.model.arrays import Floats, Ints, Mask, apply
 from bpnet.node.batch import BatchNode, BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option, Protocol
-from bpnet.protocols.peers.only_changes import CLAIMS, RESEND, is_news
-from bpnet.protocols.peers.powers import marginal_weight, nearest, serving_gain, unless_bands
+from bpnet.protocols.reference.only_changes import CLAIMS, RESEND, is_news
+from bpnet.protocols.reference.powers import marginal_weight, nearest, serving_gain, unless_bands
 
 YIELDS, WILLING, ON = 0, 1, 2
 """What an end says: its own test fails; only its partner's does; or neither does."""
 
 
-class End(BatchNode, ABC):
+class YieldingNode(BatchNode, ABC):
     """Holds, for each neighbour and band [B, N, Z], its `priorities`, `signals` and `states`."""
 
     tells_signal = False
@@ -66,7 +66,7 @@ class End(BatchNode, ABC):
         return np.where(willing, np.where(self.states[:, 0] == YIELDS, WILLING, ON), YIELDS).astype(np.uint8)
 
 
-class YieldingTx(End, BatchTx):
+class YieldingTx(YieldingNode, BatchTx):
     def cross_powers(self) -> Floats:
         return apply(self.mixing, self.full[:, None])
 
@@ -78,7 +78,7 @@ class YieldingTx(End, BatchTx):
         return nearest(self, self.full * np.where(on, 1.0, lean))
 
 
-class YieldingRx(End, BatchRx):
+class YieldingRx(YieldingNode, BatchRx):
     def cross_powers(self) -> Floats:
         return apply(self.mixing, self.neighbour_candidates.max(axis=2))
 
@@ -99,7 +99,7 @@ class FlashlinqRx(YieldingRx):
         return self.own > _linear(self.options.sir_db) * rivals.sum(axis=1)
 
 
-class Itlinq(End):
+class Itlinq(YieldingNode):
     def passes(self, rivals: Floats) -> Mask:
         """[B, Z] whether no INR, to one of the `rivals` [B, N, Z] or from one, exceeds M SNR^eta."""
         limit = _linear(self.options.margin_db) * (self.own / self.noise) ** self.options.eta

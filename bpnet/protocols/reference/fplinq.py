@@ -14,8 +14,8 @@ from bpnet.model.arrays import Floats, Ints, apply
 from bpnet.node.batch import BatchNode, BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option, Protocol
-from bpnet.protocols.peers.only_changes import CLAIMS, RESEND, is_news
-from bpnet.protocols.peers.powers import marginal_weight, nearest, serving_gain, unless_bands
+from bpnet.protocols.reference.only_changes import CLAIMS, RESEND, is_news
+from bpnet.protocols.reference.powers import marginal_weight, nearest, serving_gain, unless_bands
 
 
 class FplinqTx(BatchTx):

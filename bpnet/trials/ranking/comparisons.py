@@ -13,12 +13,12 @@ from bpnet.scenario.plugins import make_scheme
 from bpnet.trials.ranking import entries
 from bpnet.trials.ranking.best_settings import Table
 from bpnet.trials.ranking.cases import HEAVIEST_LOAD, Case
+from bpnet.trials.ranking.leaderboard import REFERENCE_NAMES, Leaderboard
 from bpnet.trials.ranking.load import heaviest_load
-from bpnet.trials.ranking.paid_cases import search_case
+from bpnet.trials.ranking.overhead_cases import search_case
 from bpnet.trials.ranking.plans import Plan, T, unless_refused
-from bpnet.trials.ranking.playing import Entrant, Run, Settings
-from bpnet.trials.ranking.search import Found, Search
-from bpnet.trials.ranking.standings import PEER_NAMES, Standings
+from bpnet.trials.ranking.playing import Entrant, SchemeResult, Settings
+from bpnet.trials.ranking.search import BestSettings, SettingsSearch
 
 _RUN_WORK, _SEARCH_WORK = 1.5e9, 2.5e8
 """Numbers that a run or a trial may work on, at one round in every slot. A heavy scheme gets fewer drops."""
@@ -27,37 +27,41 @@ _FEWEST_DROPS = 2
 
 
 @dataclass(frozen=True)
-class Contests:
+class Comparisons:
     folder: Path
     listener: Listener
     known: Table
     """A protocol that has no settings here is searched."""
     quick: bool
 
-    def standings(self, case: Case, protocols: Mapping[str, Protocol]) -> Plan[Standings]:
-        enter = self._at_its_best if case.paid else self._at_several_rounds
+    def leaderboard(self, case: Case, protocols: Mapping[str, Protocol]) -> Plan[Leaderboard]:
+        enter = self._at_its_best if case.has_overhead else self._at_several_rounds
         plans = [unless_refused(enter(case, name, protocol)) for name, protocol in protocols.items()]
         outcomes = yield from self.counted(case.name, plans)
         if isinstance(case.reference, str):
             reference = Entrant(case, case.reference, case.reference, self.folder)
-            standings = Standings(case, (yield from _measured(reference, {})).rates)
+            leaderboard = Leaderboard(case, (yield from _measured(reference, {})).rates)
         else:
-            standings = Standings(case, case.reference[case.drops, None])
+            leaderboard = Leaderboard(case, case.reference[case.drops, None])
         for name, outcome in zip(protocols, outcomes, strict=True):
             if isinstance(outcome, InputError):
-                standings.refusals[name] = str(outcome)
+                leaderboard.refusals[name] = str(outcome)
             else:
-                standings.runs[name] = outcome
-        if "accord" in protocols and not case.paid:
-            standings.accord = standings.at("accord", protocols["accord"].rounds)
-            peers = [name for name in standings.runs if name in PEER_NAMES]
-            yield [unless_refused(self._at_accords_bytes(standings, name, protocols[name])) for name in peers]
-        return standings
+                leaderboard.runs[name] = outcome
+        if "accord" in protocols and not case.has_overhead:
+            leaderboard.accord = leaderboard.at("accord", protocols["accord"].rounds)
+            rivals = [name for name in leaderboard.runs if name in REFERENCE_NAMES]
+            yield [
+                unless_refused(self._at_accords_bytes(leaderboard, name, protocols[name])) for name in rivals
+            ]
+        return leaderboard
 
-    def search(self, case_name: str, name: str, protocol: Protocol) -> Plan[Found]:
+    def search(self, case_name: str, name: str, protocol: Protocol) -> Plan[BestSettings]:
         case = _affordable(search_case(case_name, self.quick), name, protocol, _SEARCH_WORK)
         return (
-            yield from Search(Entrant(case, name, protocol, self.folder), protocol, self.listener.note).plan()
+            yield from SettingsSearch(
+                Entrant(case, name, protocol, self.folder), protocol, self.listener.note
+            ).plan()
         )
 
     def counted(self, label: str, plans: list[Plan[T]]) -> Plan[list[T]]:
@@ -65,32 +69,32 @@ class Contests:
         advance = progress_of(self.listener, label, 0, len(plans))
         return (yield [_telling(plan, advance) for plan in plans])
 
-    def _at_its_best(self, case: Case, name: str, protocol: Protocol) -> Plan[list[Run]]:
+    def _at_its_best(self, case: Case, name: str, protocol: Protocol) -> Plan[list[SchemeResult]]:
         entrant = Entrant(_affordable(case, name, protocol, _RUN_WORK), name, protocol, self.folder)
         found = self.known[case.name].get(name)
         if protocol.rounds and not found:
             found = yield from self.search(case.name, name, protocol)
         return [(yield from _measured(entrant, found.settings if found else {}))]
 
-    def _at_several_rounds(self, case: Case, name: str, protocol: Protocol) -> Plan[list[Run]]:
+    def _at_several_rounds(self, case: Case, name: str, protocol: Protocol) -> Plan[list[SchemeResult]]:
         ladder = entries.ladder(case, name, protocol)
         runs = yield [unless_refused(self._at_rounds(case, name, protocol, rounds)) for rounds in ladder]
         if refusal := next((each for each in runs if isinstance(each, InputError)), None):
             raise refusal
         return runs
 
-    def _at_accords_bytes(self, standings: Standings, name: str, protocol: Protocol) -> Plan[None]:
-        runs = standings.runs[name]
-        if standings.accord and (rounds := _rounds_for(runs, standings.accord.bytes.mean())):
-            run = yield from self._at_rounds(standings.case, name, protocol, rounds)
+    def _at_accords_bytes(self, leaderboard: Leaderboard, name: str, protocol: Protocol) -> Plan[None]:
+        runs = leaderboard.runs[name]
+        if leaderboard.accord and (rounds := _rounds_for(runs, leaderboard.accord.bytes.mean())):
+            run = yield from self._at_rounds(leaderboard.case, name, protocol, rounds)
             insort(runs, run, key=lambda run: run.scheme.rounds)
 
-    def _at_rounds(self, case: Case, name: str, protocol: Protocol, rounds: int) -> Plan[Run]:
+    def _at_rounds(self, case: Case, name: str, protocol: Protocol, rounds: int) -> Plan[SchemeResult]:
         entrant = Entrant(replace(case, drops=entries.drops_for(case, name)), name, protocol, self.folder)
         return entrant.play(entries.settings_for(case, name, protocol, rounds))
 
 
-def _measured(entrant: Entrant, settings: Settings) -> Plan[Run]:
+def _measured(entrant: Entrant, settings: Settings) -> Plan[SchemeResult]:
     return (
         heaviest_load(entrant, settings) if entrant.case.measure == HEAVIEST_LOAD else entrant.play(settings)
     )
@@ -113,7 +117,7 @@ def _affordable(case: Case, name: str, protocol: Protocol, budget: float) -> Cas
     return replace(case, drops=case.drops[: max(int(budget / a_drop), _FEWEST_DROPS)])
 
 
-def _rounds_for(runs: list[Run], limit: float) -> int | None:
+def _rounds_for(runs: list[SchemeResult], limit: float) -> int | None:
     """The rounds that cost about so many bytes, if they lie between two that were tried."""
     for fewer, more in pairwise(runs):
         low, high = fewer.bytes.mean(), more.bytes.mean()

@@ -9,8 +9,8 @@ import numpy as np
 from bpnet.model.arrays import Ints, Mask, best
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Protocol
-from bpnet.protocols.peers.only_changes import CLAIMS, is_news
-from bpnet.protocols.peers.random_revision import TurnRx, TurnTx, by_user, turn_options
+from bpnet.protocols.reference.only_changes import CLAIMS, is_news
+from bpnet.protocols.reference.random_revision import TurnRx, TurnTx, by_user, turn_options
 
 
 class PricingTx(TurnTx):

@@ -14,7 +14,7 @@ SEED = 2000
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingScenario:
     scenario: str
     drops: int
     """How many layouts there are to draw from."""
@@ -24,7 +24,7 @@ class Lesson:
     bands: int = 1
     gap_db: float = 0.0
     holds: tuple[int, ...] = (2, 4, 6, 8, 12)
-    """An episode draws its period from these."""
+    """An rollout draws its period from these."""
     control_bps_per_hz: tuple[float, float] = (2.0, 7.0)
     """A drop draws its control rate from this range."""
     fast: float = 0.15
@@ -45,14 +45,16 @@ _OPEN_PLAN = {"network.links": 20, "network.wall_loss_db": 0}
 _THIN_WALLS = {"network.links": 3, "network.wall_loss_db": 3}
 _CROWD = {"network.links": 12, "network.side_m": 130, "network.longest_m": 60}
 
-LESSONS = (
-    Lesson("femto-onoff", 20_000, 11, holds=(1,), control_bps_per_hz=(4, 6), fast=1, varied=0),
-    Lesson("femto-onoff", 8000, 3, holds=(2, 3, 4, 4, 6), fast=0.7),
-    Lesson("femto-queues", 2000, 2, holds=(1, 1, 2, 3), control_bps_per_hz=(3, 10), fast=0.8, varied=0.6),
-    Lesson("femto-onoff", 3000, 2, bands=4, holds=_SHORT),
-    Lesson("femto-onoff", 1000, 1, _THIN_WALLS, holds=_SHORT, fast=0.5, varied=1),
-    Lesson("femto-onoff", 1000, 2, _OPEN_PLAN, fast=0.3, varied=0.8),
-    Lesson("femto-onoff", 600, 1, {"network.links": 32}),
-    Lesson("d2d-50", 400, 2, gap_db=6, holds=(4, 6, 8, 12), control_bps_per_hz=(3, 10)),
-    Lesson("d2d-50", 1000, 2, _CROWD, holds=_SHORT, fast=0.3, varied=1),
+SCENARIOS = (
+    TrainingScenario("femto-onoff", 20_000, 11, holds=(1,), control_bps_per_hz=(4, 6), fast=1, varied=0),
+    TrainingScenario("femto-onoff", 8000, 3, holds=(2, 3, 4, 4, 6), fast=0.7),
+    TrainingScenario(
+        "femto-queues", 2000, 2, holds=(1, 1, 2, 3), control_bps_per_hz=(3, 10), fast=0.8, varied=0.6
+    ),
+    TrainingScenario("femto-onoff", 3000, 2, bands=4, holds=_SHORT),
+    TrainingScenario("femto-onoff", 1000, 1, _THIN_WALLS, holds=_SHORT, fast=0.5, varied=1),
+    TrainingScenario("femto-onoff", 1000, 2, _OPEN_PLAN, fast=0.3, varied=0.8),
+    TrainingScenario("femto-onoff", 600, 1, {"network.links": 32}),
+    TrainingScenario("d2d-50", 400, 2, gap_db=6, holds=(4, 6, 8, 12), control_bps_per_hz=(3, 10)),
+    TrainingScenario("d2d-50", 1000, 2, _CROWD, holds=_SHORT, fast=0.3, varied=1),
 )

@@ -14,7 +14,7 @@ import ray
 
 from bpnet.cluster.arrangement import Machine
 from bpnet.cluster.ray_join import host_and_port
-from bpnet.emulator.fleet import HeadLost
+from bpnet.emulator.executor import HeadLost
 
 T = TypeVar("T")
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from bpnet.channel.ledger import Count
-from bpnet.emulator.coordinator import Played
+from bpnet.emulator.coordinator import BatchResult
 from bpnet.emulator.work import Recorder
 from bpnet.model.arrays import Floats
 
 
-class Tally(Recorder):
-    def record(self, played: Played) -> dict[str, Floats]:
-        """The arrays of a `Run`."""
+class RankingRecorder(Recorder):
+    def record(self, played: BatchResult) -> dict[str, Floats]:
+        """The arrays of a `SchemeResult`."""
         drops, slots, _ = played.rates.shape
         sent = played.ledger.total()[Count.BYTES].reshape(drops, -1)
         took_ms = played.spent.coordination_ms

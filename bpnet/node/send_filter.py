@@ -1,4 +1,4 @@
-"""A protocol's `send_if`: it stands between a node and its line, and holds back frames that are no news.
+"""A send filter applies a protocol's `send_if`. It stands between a node and its host, and drops repeats.
 
 The rule compares a frame's numbers with those of the last frame of that kind that the node really sent
 to that addressee in this slot. Where the two do not compare, the frame goes without a question: it is
@@ -19,7 +19,7 @@ from bpnet.node.plain import PlainLine, PlainNode
 SendIf = Callable[[Any, str, NDArray[Any], NDArray[Any]], ArrayLike]
 
 
-class _Sieve:
+class _SendFilter:
     def __init__(self, node: BatchNode | PlainNode, rule: SendIf) -> None:
         self._node, self._rule, self._slot = node, rule, -1
         self._last: dict[Hashable, dict[Hashable, tuple[NDArray[Any], Mask]]] = {}
@@ -55,19 +55,19 @@ class _Sieve:
         return verdict
 
 
-class BatchSieve(_Sieve):
+class BatchSendFilter(_SendFilter):
     def __init__(self, node: BatchNode, rule: SendIf, line: BatchLine) -> None:
         super().__init__(node, rule)
         self._line, self.show = line, line.show
 
     def broadcast(self, kind: str, payload: Payload, where: Mask | None) -> None:
-        self._line.broadcast(kind, payload, self._sifted(kind, "all", payload, where))
+        self._line.broadcast(kind, payload, self._filtered(kind, "all", payload, where))
 
     def unicast(self, kind: str, payload: Payload, where: Mask | None, partner: bool) -> None:
-        sifted = self._sifted(kind, "partner" if partner else "each", payload, where)
-        self._line.unicast(kind, payload, sifted, partner)
+        passing = self._filtered(kind, "partner" if partner else "each", payload, where)
+        self._line.unicast(kind, payload, passing, partner)
 
-    def _sifted(self, kind: str, to: str, payload: Payload, where: Mask | None) -> Mask | None:
+    def _filtered(self, kind: str, to: str, payload: Payload, where: Mask | None) -> Mask | None:
         lead = np.shape(self._node.neighbours if to == "each" else self._node.link)
         offered = np.ones(lead, bool) if where is None else where
         arrays = (offered, *(payload if isinstance(payload, tuple) else (payload,)))
@@ -77,7 +77,7 @@ class BatchSieve(_Sieve):
         return self._passing(kind, to, payload, offered)
 
 
-class PlainSieve(_Sieve):
+class PlainSendFilter(_SendFilter):
     def __init__(self, node: PlainNode, rule: SendIf, line: PlainLine) -> None:
         super().__init__(node, rule)
         self._line, self.show = line, line.show

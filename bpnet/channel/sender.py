@@ -1,9 +1,9 @@
 """Frames on their way from the nodes of one role on one host to the hosts of their listeners.
 
 Invariants:
-- A frame is counted once, by its sender's outlet, from its own length.
-- A parcel for a host holds only frames that are due to a node there. Of one that a fault has lost or
-  made too late, it holds only the news, for the listener's books.
+- A frame is counted once, on the host that sends it, from its own length.
+- The frame batch for a host holds only frames that are due to a node there. Of one that a fault has lost or
+  made too late, it holds only the news, for the listener's ledger.
 """
 
 from collections import defaultdict
@@ -15,15 +15,15 @@ import numpy as np
 
 from bpnet.channel.air import Cause
 from bpnet.channel.frames import Codec
-from bpnet.channel.inlet import Unheard
 from bpnet.channel.ledger import Count, Ledger, Role
 from bpnet.channel.medium import NEVER, Conditions, Faults
 from bpnet.channel.ports import Ports
 from bpnet.channel.precision import Bytes
+from bpnet.channel.receiver import Unheard
 from bpnet.model.arrays import Floats, Ints, Mask
 
 
-class Sending(NamedTuple):
+class OutgoingFrames(NamedTuple):
     """Frames of one kind and length, at most one of them on each port."""
 
     kind: str
@@ -37,7 +37,7 @@ class Sending(NamedTuple):
     """[deliveries] the broadcast that each one carries. None for unicasts."""
 
 
-class Traced(NamedTuple):
+class TracedFrame(NamedTuple):
     drop: int
     slot: int
     round: int
@@ -51,8 +51,10 @@ class Traced(NamedTuple):
     """Of its turn, or of its half-round on a backhaul, since the coordination began."""
 
 
-def after_decoding(frame: Traced, unheard: Mapping[Unheard, Cause], drops: range, links: int) -> Traced:
-    """An outlet knows only of faults. This adds what the listeners' inlets found."""
+def after_decoding(
+    frame: TracedFrame, unheard: Mapping[Unheard, Cause], drops: range, links: int
+) -> TracedFrame:
+    """Add the losses that the frame's listeners found, since the sending host knows only of faults."""
     first_row, deliveries = (frame.drop - drops.start) * links, []
     for delivery in frame.deliveries:
         cause = unheard.get(
@@ -71,7 +73,7 @@ class _Route(NamedTuple):
     frame_of_wire: bytes | None
 
 
-class Outlet:
+class FrameSender:
     def __init__(
         self, ports: Ports, codec: Codec, ledger: Ledger, conditions: Conditions, seed: int, rounds: int
     ) -> None:
@@ -89,7 +91,7 @@ class Outlet:
         self._known_deliveries = 0
         self._records = (0, b"")
         self._pack = msgpack.Packer().pack
-        self.traced: list[Traced] = []
+        self.traced: list[TracedFrame] = []
 
     def begin(self, slot: int, round: int, traced: Mask | None) -> None:
         """Start a half-round. `traced` [rows] marks the nodes whose frames are recorded."""
@@ -106,7 +108,7 @@ class Outlet:
         assert self._air
         return self._sent[1] + self._air.header_bytes * self._sent[0]
 
-    def post(self, sending: Sending) -> None:
+    def post(self, sending: OutgoingFrames) -> None:
         kind, frames, numbers, nodes, ports, frame = sending
         role, round = self._ports.role, self._round
         cast = Count.UNICASTS if frame is None else Count.BROADCASTS
@@ -126,7 +128,7 @@ class Outlet:
         for when in np.unique(arrival).tolist():
             self._bundle(sending, self._routes(sending, np.flatnonzero(arrival == when)), when)
 
-    def parcels(self) -> dict[int, bytes]:
+    def frame_batches(self) -> dict[int, bytes]:
         """End the half-round: what each host is to get."""
         records = self._codec.payloads.records
         if len(records) > self._records[0]:
@@ -145,7 +147,7 @@ class Outlet:
             for host in on_air or self._bundles
         }
 
-    def _routes(self, sending: Sending, deliveries: Ints) -> list[_Route]:
+    def _routes(self, sending: OutgoingFrames, deliveries: Ints) -> list[_Route]:
         routes, hosts = [], self._ports.far_host[sending.ports[deliveries]]
         for host in np.flatnonzero(np.bincount(hosts)).tolist():
             chosen, index = deliveries[hosts == host], None
@@ -157,7 +159,7 @@ class Outlet:
             routes.append(_Route(host, chosen, wires, index))
         return routes
 
-    def _usual_routes(self, sending: Sending) -> list[_Route]:
+    def _usual_routes(self, sending: OutgoingFrames) -> list[_Route]:
         """Most protocols send on the same ports round after round."""
         key = sending.frame is None, sending.ports.tobytes()
         if key not in self._known_routes:
@@ -167,7 +169,7 @@ class Outlet:
             self._known_routes[key] = self._routes(sending, np.arange(len(sending.ports)))
         return self._known_routes[key]
 
-    def _bundle(self, sending: Sending, routes: list[_Route], arrival: int) -> None:
+    def _bundle(self, sending: OutgoingFrames, routes: list[_Route], arrival: int) -> None:
         arrives = NEVER < arrival <= self._rounds
         for host, chosen, wires, index in routes:
             frames = sending.frames.take(chosen, axis=0).tobytes() if arrives else b""
@@ -176,7 +178,7 @@ class Outlet:
                 [arrival, sending.kind, length, frames, wires, index if arrives else None]
             )
 
-    def _trace(self, sending: Sending, arrival: Ints, traced: Mask) -> None:
+    def _trace(self, sending: OutgoingFrames, arrival: Ints, traced: Mask) -> None:
         ports = self._ports
         frame = np.arange(len(sending.ports)) if sending.frame is None else sending.frame
         bounds = np.searchsorted(frame, np.arange(len(sending.nodes) + 1))
@@ -188,4 +190,4 @@ class Outlet:
             deliveries = list(zip(*(each[own].tolist() for each in columns), strict=True))
             when = (int(ports.drop_of(row)), self._slot, self._round)
             sent = (ports.role, int(row % ports.links), sending.frames[k].tobytes())
-            self.traced.append(Traced(*when, *sent, deliveries))
+            self.traced.append(TracedFrame(*when, *sent, deliveries))

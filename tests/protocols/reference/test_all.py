@@ -5,9 +5,9 @@ import pytest
 
 import bpnet
 from bpnet.errors import InputError
-from bpnet.protocols.peers import PEERS
+from bpnet.protocols.reference import REFERENCE_ALGORITHMS
 
-NAMES = [peer.name for peer in PEERS]
+NAMES = [peer.name for peer in REFERENCE_ALGORITHMS]
 every_peer = pytest.mark.parametrize("name", NAMES)
 
 

@@ -14,8 +14,8 @@ from bpnet.model.arrays import Floats, Ints, Mask, best
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option, Protocol
 from bpnet.protocols.bp.beliefs import levelled, softmax
-from bpnet.protocols.peers.only_changes import CLAIMS, is_news
-from bpnet.protocols.peers.random_revision import TurnRx, TurnTx, by_user, turn_options
+from bpnet.protocols.reference.only_changes import CLAIMS, is_news
+from bpnet.protocols.reference.random_revision import TurnRx, TurnTx, by_user, turn_options
 
 _TO_SIGNAL, _TO_WEIGHT, _TO_X = 2, 3, 4
 """The parts of a report that ends with each."""

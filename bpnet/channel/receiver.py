@@ -1,8 +1,8 @@
 """Frames as they reach the listeners of one role on one host.
 
 Invariants:
-- The inlet books the fate of every delivery, and books one as received only when it has decoded the frame.
-  The outlet books what is due, so the books balance only if every parcel really arrived.
+- The frame receiver counts the fate of every delivery. It counts one as received only once it is decoded.
+  The frame sender counts what is due, so the ledger balances only if every frame batch really arrived.
 - The air comes first: a fault is blamed only for a frame that could have been heard.
 """
 
@@ -15,7 +15,7 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from bpnet.channel.air import Cause, Ears
+from bpnet.channel.air import Cause, ReceiverModel
 from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import OTHER, Count, Ledger, Role
 from bpnet.channel.medium import NEVER
@@ -41,11 +41,19 @@ class _Bundle(NamedTuple):
     ports: Ints
 
 
-class Inlet:
-    def __init__(self, ports: Ports, codec: Codec, ledger: Ledger, rounds: int, ears: Ears | None) -> None:
-        self._ports, self._codec, self._ledger, self._rounds, self.ears = ports, codec, ledger, rounds, ears
+class FrameReceiver:
+    def __init__(
+        self, ports: Ports, codec: Codec, ledger: Ledger, rounds: int, receiver_model: ReceiverModel | None
+    ) -> None:
+        self._ports, self._codec, self._ledger, self._rounds, self.receiver_model = (
+            ports,
+            codec,
+            ledger,
+            rounds,
+            receiver_model,
+        )
         self._place, self._facing = ledger.places(ports.rows)[ports.node], ports.facing()
-        self._parcels: list[bytes] = []
+        self._frame_batches: list[bytes] = []
         self._waiting: dict[int, list[_Bundle]] = defaultdict(list)
         self._records_seen = {b""}
         self.undecoded = np.zeros((len(ports.drops), len(Cause)), np.int64)
@@ -53,13 +61,17 @@ class Inlet:
         self._drop = ports.far_row // ports.links
         self.unheard: dict[Unheard, Cause] = {}
 
-    def accept(self, parcels: Iterable[bytes]) -> None:
-        self._parcels.extend(parcels)
+    def accept(self, frame_batches: Iterable[bytes]) -> None:
+        self._frame_batches.extend(frame_batches)
 
     def receive(self, round: int, traced: Mask | None) -> None:
-        """Settle the fates of a half-round, once all its parcels are in. `traced` [rows] marks senders."""
+        """Settle the fates of a half-round, once its frame batches are in. `traced` [rows] marks senders."""
         bundles, on_air = self._unpacked()
-        causes = self.ears.causes(round, np.concatenate(on_air)) if self.ears and bundles else None
+        causes = (
+            self.receiver_model.causes(round, np.concatenate(on_air))
+            if self.receiver_model and bundles
+            else None
+        )
         for arrival, kind, length, frames, ports, index in bundles:
             page = (self._ports.role, round, kind)
             if causes is not None and (failed := causes[ports] != Cause.NONE).any():
@@ -105,10 +117,10 @@ class Inlet:
         return inboxes
 
     def _unpacked(self) -> tuple[list[Any], list[Ints]]:
-        """The parcels' bundles, and the ports beyond which a node is on the air."""
+        """Give the bundles of the frame batches, and the ports beyond which a node is on the air."""
         bundles, on_air = [], []
-        for parcel in self._parcels:
-            host, records, sending, packed = msgpack.unpackb(parcel)
+        for frame_batch in self._frame_batches:
+            host, records, sending, packed = msgpack.unpackb(frame_batch)
             if records not in self._records_seen:
                 self._records_seen.add(records)
                 self._codec.payloads.records.update(pickle.loads(records))
@@ -117,7 +129,7 @@ class Inlet:
             for *about, wires, index in packed:
                 ports = port_of.take(np.frombuffer(wires, "<i4"))
                 bundles.append((*about, ports, None if index is None else np.frombuffer(index, "<i4")))
-        self._parcels = []
+        self._frame_batches = []
         return bundles, on_air
 
     def _note_undecoded(self, round: int, failed: Ints, causes: Ints, traced: Mask | None) -> None:

@@ -1,4 +1,4 @@
-"""A fast stand-in for the air, in which many drops of a lesson unfold one coordination at a time.
+"""A fast stand-in for the air, in which many drops of a scenario unfold one coordination at a time.
 
 Arrays are [rows, Z, N] as in glance's memory, with a row for each link of each drop. Air time is
 left out, since what is learned changes neither the size of a frame nor who sends one.
@@ -10,10 +10,10 @@ import numpy as np
 
 from bpnet.model.arrays import Complexes, Floats, Mask
 from bpnet.protocols.glance.memory import Memory, level
-from bpnet.training.lessons import Lesson
+from bpnet.training.scenarios import TrainingScenario
 
 _CASES = 900
-"""Links times bands in one episode."""
+"""Links times bands in one rollout."""
 _AVERAGE_STEP = 0.1
 _SAMPLES = 2
 """So many slots stand for all those of a hold after its first."""
@@ -50,9 +50,9 @@ def _linear(db: Floats) -> Floats:
     return 10 ** (db / 10)
 
 
-class Episode:
-    def __init__(self, lesson: Lesson, rng: np.random.Generator) -> None:
-        self.rng, self.bands, links = rng, lesson.bands, lesson.snr.shape[1]
+class Rollout:
+    def __init__(self, scenario: TrainingScenario, rng: np.random.Generator) -> None:
+        self.rng, self.bands, links = rng, scenario.bands, scenario.snr.shape[1]
         self.drops = _CASES // (links * self.bands)
         self.left = int(rng.integers(*_COORDINATIONS))
         rows, link = self.drops * links, np.arange(links)
@@ -61,18 +61,18 @@ class Episode:
         self.neighbours = (links * np.arange(self.drops)[:, None, None] + order).reshape(rows, links)
         """[rows, N] rows."""
         self._back = np.tile(np.argsort(order)[order, link[:, None]], (self.drops, 1))
-        self._varied = rng.random(self.drops) < lesson.varied
-        snr = lesson.snr[rng.integers(len(lesson.snr), size=self.drops)][:, link[:, None], order]
+        self._varied = rng.random(self.drops) < scenario.varied
+        snr = scenario.snr[rng.integers(len(scenario.snr), size=self.drops)][:, link[:, None], order]
         self.mean = snr.reshape(rows, 1, links) * _linear(self._draw(_POWER_DB))[:, None, None]
         self.mean[..., 0] *= _linear(self._draw(_SERVING_DB))[:, None]
-        self.gap, self.cap, self.loss = 10 ** (lesson.gap_db / 10), self._draw(_CAP), self._draw(_LOSS)
+        self.gap, self.cap, self.loss = 10 ** (scenario.gap_db / 10), self._draw(_CAP), self._draw(_LOSS)
         moving, self.jitter = ~self._some(_STILL, varied=True), self._draw(_JITTER)
         self.fair = ~np.where(moving, *(self._some(share, varied=True) for share in _FIXED_WEIGHTS))
         self.must_send = self._some(_MUST_SEND * (self.bands > 1)).astype(float)
-        control_bps_per_hz = self._uniform(*lesson.control_bps_per_hz) * self._draw(_CONTROL_SHARE)
+        control_bps_per_hz = self._uniform(*scenario.control_bps_per_hz) * self._draw(_CONTROL_SHARE)
         self.threshold = self.gap * (2**control_bps_per_hz - 1)
-        self.hold = int(rng.choice(lesson.holds))
-        self.speed = np.where(self._some(lesson.fast), _FAST, self._uniform(*_SLOW)) * moving
+        self.hold = int(rng.choice(scenario.holds))
+        self.speed = np.where(self._some(scenario.fast), _FAST, self._uniform(*_SLOW)) * moving
         self.amplitudes, self.slopes, self.average = self._noise(), self._noise(), np.ones(rows)
         self.base = np.exp(self.jitter * rng.standard_normal(rows) / 2)
         self.tx, self.rx = Memory(rows, self.bands, links), Memory(rows, self.bands, links)

@@ -46,10 +46,10 @@ _RECIPES = {
     "cells-muting": _Recipe("cells-muting", {}, 10, 2),
     "cells-muting-5ms": _Recipe("cells-muting", {"channel.latency_ms": 5}, 10, 2),
 }
-PAID = tuple(_RECIPES)
+WITH_OVERHEAD = tuple(_RECIPES)
 
 
-def paid_case(name: str, seed: int, quick: bool) -> Case:
+def overhead_case(name: str, seed: int, quick: bool) -> Case:
     """The one that is reported."""
     recipe = _RECIPES[name]
     return _case(name, seed, range(recipe.drops)[: QUICK_DROPS if quick else None], None, quick)

@@ -1,0 +1,171 @@
+"""The Ray executor runs a session's replicas on whichever machines the cluster has at the moment."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from weakref import WeakSet
+
+import ray
+
+from bpnet.cluster import capacity, head, launch
+from bpnet.cluster.arrangement import Layout, Machine, ResourceRequest, Workload, arrange
+from bpnet.cluster.coordinator_actor import BatchRequest
+from bpnet.cluster.ray_connection import connected
+from bpnet.cluster.ray_replica import RayReplica, Stalled
+from bpnet.cluster.shipping import Shipment
+from bpnet.emulator.batches import Batch, BatchEvent, Failed
+from bpnet.emulator.executor import Executor, HeadLost, Worker
+from bpnet.emulator.work import ReplicaInfo, SideTask, Work
+from bpnet.errors import RunError
+
+NO_CPU_SECONDS = 20
+_POLL_SECONDS = 1.0
+_REPORTS_A_SECOND = 20
+"""Of progress, from all replicas together."""
+_QUICKEST_REPORT_SECONDS = 0.25
+
+
+class RayExecutor(Executor):
+    def __init__(self, address: str | None, fewest_actors: int, drop_bytes: float) -> None:
+        """The first work's needs let it refuse before the embedded Ray has started."""
+        self._free_bytes = capacity.free_bytes()
+        if not address and not ray.is_initialized():
+            capacity.Capacity.within(self._free_bytes).refuse_too_many(fewest_actors)
+            capacity.refuse_too_large(drop_bytes, self._free_bytes, "this machine has")
+        self._stack = ExitStack()
+        self._settings = launch.ActorSettings(launch.build(), self._stack.enter_context(connected(address)))
+        self._replicas: dict[Worker, RayReplica] = {}
+        self._stalled: WeakSet[Work] = WeakSet()
+        self._playing: dict[Worker, Work] = {}
+        self.lost = False
+        """The head has died."""
+
+    @contextmanager
+    def serving(self, request: ResourceRequest, deadline_s: float) -> Iterator[None]:
+        """For the length of one queue. Replicas that are still at work when it ends are ended too."""
+        self._request, self._deadline_s, self._none_started_s = request, deadline_s, 0.0
+        self._plan: dict[Worker, Layout] = {}
+        self._planned_for: object = None
+        for replica in self._replicas.values():
+            replica.hosts = None
+        try:
+            self._look()
+            yield
+        except HeadLost:
+            self.lost = True
+            if self._settings.home:
+                raise HeadLost("The embedded Ray has died. Check this machine's memory.") from None
+            raise
+        finally:
+            self._playing.clear()
+            self._dismiss([worker for worker, replica in self._replicas.items() if replica.awaited])
+
+    def cpus(self) -> int:
+        return sum(machine.cpus for machine in self._machines)
+
+    def workers(self, work: Work, all_drops: int) -> Sequence[Worker]:
+        drops = min(all_drops if self._request.many else work.drops, self.cpus())
+        load = Workload(len(work.task.world.links), work.sample.memory_bytes, drops)
+        if (load, self._machines) != self._planned_for:
+            self._planned_for = load, self._machines
+            available = capacity.Capacity.within(sum(machine.memory_bytes for machine in self._machines))
+            self._plan = arrange(self._request, load, self._machines, available)
+            available.refuse_too_many(sum(map(len, list(self._plan.values())[: max(all_drops, 1)])))
+            used = next(iter(self._plan.values()))
+            memory_bytes = sum(each.memory_bytes for each in self._machines if each.id in used)
+            capacity.refuse_too_large(load.drop_bytes, memory_bytes, "the machines of its hosts have")
+        self._dismiss(
+            [s for s, replica in self._replicas.items() if s not in self._plan and not replica.awaited]
+        )
+        return list(self._plan)
+
+    def play(self, worker: Worker, work: Work, batch: Batch) -> None:
+        # A user's function draws its problems here, since only this machine need have its data.
+        task = replace(work.task, world=work.task.job(batch.drops).world)
+        shipment = Shipment.of((task, work.recorder))
+        hosts = self._plan[worker] if len(self._plan[worker]) > 1 or work in self._stalled else ()
+        every_s = max(len(self._plan) / _REPORTS_A_SECOND, _QUICKEST_REPORT_SECONDS)
+        request = BatchRequest(batch, hosts, self._deadline_s, min(every_s, self._deadline_s / 10))
+        self._replica_at(worker).play(shipment, request)
+        self._playing[worker] = work
+
+    def compute(self, worker: Worker, side_task: SideTask) -> None:
+        self._replica_at(worker).compute(Shipment.of(side_task.compute))
+
+    def events(self) -> list[tuple[Worker, BatchEvent]]:
+        awaited = {replica.awaited: worker for worker, replica in self._replicas.items() if replica.awaited}
+        ready, rest = ray.wait(list(awaited), timeout=_POLL_SECONDS)
+        ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
+        events: list[tuple[Worker, BatchEvent]] = []
+        for worker in map(awaited.__getitem__, ready):
+            if self._replicas[worker].place is None:
+                self._none_started_s = 0.0
+            events += [(worker, each) for each in self._replicas[worker].read()]
+        if time.monotonic() >= self._next_look:
+            events += self._overdue()
+            self._look()
+        elif any(isinstance(each, Failed) for _, each in events):
+            self._look()
+        self._dismiss([worker for worker, _ in events if self._replicas[worker].dead])
+        return events
+
+    def replicas(self) -> list[ReplicaInfo]:
+        return [
+            ReplicaInfo(each.place, each.hosts)
+            for each in self._replicas.values()
+            if each.place and each.hosts is not None
+        ]
+
+    def close(self) -> None:
+        with self._stack:
+            self._dismiss(list(self._replicas))
+
+    def _replica_at(self, worker: Worker) -> RayReplica:
+        if worker not in self._replicas:
+            self._replicas[worker] = RayReplica(self._settings, worker.machine)
+        return self._replicas[worker]
+
+    def _dismiss(self, workers: list[Worker]) -> None:
+        """Ray ends an actor once its last handle is gone, but only when its calls are done."""
+        actors = [self._replicas.pop(worker).actor for worker in set(workers)]
+        if actors and ray.is_initialized() and not self.lost:
+            with suppress(HeadLost):
+                head.ask(lambda: [ray.kill(actor) for actor in actors], seconds=5)
+
+    def _overdue(self) -> Iterator[tuple[Worker, BatchEvent]]:
+        """It counts polls, not time, so that a suspended run is not taken for stuck."""
+        starting = sum(replica.place is None for replica in self._replicas.values())
+        self._none_started_s += _POLL_SECONDS if starting else 0
+        if starting and self._none_started_s >= launch.START_SECONDS:
+            raise launch.late(starting, self._none_started_s)
+        for worker, replica in self._replicas.items():
+            replica.silent_s += _POLL_SECONDS
+            if error := replica.overdue():
+                if isinstance(error, Stalled):
+                    self._stalled.add(self._playing[worker])
+                yield worker, replica.end(error)
+
+    def _look(self) -> None:
+        self._machines: list[Machine] = head.machines()
+        if not self._machines:
+            self._await_a_machine()
+        if self._settings.home:
+            self._machines = [each._replace(memory_bytes=self._free_bytes) for each in self._machines]
+        self._next_look = time.monotonic() + _POLL_SECONDS
+
+    def _await_a_machine(self) -> None:
+        # An autoscaler adds a machine only for a request that it cannot meet.
+        request = launch.remote(num_cpus=1)(lambda: None).remote()
+        try:
+            for _ in range(NO_CPU_SECONDS):
+                time.sleep(1)
+                self._machines = head.machines()
+                if self._machines:
+                    return
+        finally:
+            ray.cancel(request)
+        raise RunError(
+            f"The cluster has had no machine with a CPU for {NO_CPU_SECONDS} s. Add a worker: "
+            "`ray status` lists them."
+        )

@@ -1,0 +1,169 @@
+"""The dispatcher places a scheme's nodes on a host group, calls the hosts, and gathers their answers.
+
+Invariants:
+- Frame batches pass from host to host unread.
+- A half-round is one call to each host. All of a coordination's calls are sent before any is awaited.
+- Nothing here grows with the edges, but for the graph that planned turns need, once a drop.
+"""
+
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bpnet.channel.air import Cause
+from bpnet.channel.ledger import ROLES, Role
+from bpnet.channel.receiver import Unheard
+from bpnet.channel.sender import TracedFrame, after_decoding
+from bpnet.emulator.failures import Failure, NodeError
+from bpnet.emulator.host import FrameBatch, HostCounters, HostInfo, SlotOutput
+from bpnet.emulator.host_calls import BeginBatch, CentralSearch, Decide, EndBatch, Score, StandBy, Step
+from bpnet.emulator.host_group import Future, HostGroup, LocalHostGroup
+from bpnet.emulator.placement import place
+from bpnet.emulator.stepper import Job, ShownValues, SlotInput
+from bpnet.model.arrays import Floats, Ints, Mask
+from bpnet.model.graph import Graph
+from bpnet.radio.world import Episode
+
+_SCORED_HERE_UP_TO_LINKS = 16
+"""So small a network is scored by a host in this process, as that takes less than a call to an actor."""
+
+
+class Coordination(NamedTuple):
+    choices: Ints
+    traced: list[TracedFrame]
+    shown: list[ShownValues]
+    air_bytes: dict[Role, Floats]
+    """On the air, [rounds, rows] what each node sent, with its headers."""
+
+
+class Dispatcher:
+    def __init__(self, job: Job, episode: Episode, group: HostGroup) -> None:
+        protocol = job.scheme.protocol
+        self._job, self._episode = job, episode
+        self._group = self._scorers = group = group if protocol else LocalHostGroup(1)
+        self._host_infos = self._scored = self._begin(job, group)
+        if group.size > 1 and episode.links <= _SCORED_HERE_UP_TO_LINKS:
+            self._scorers = LocalHostGroup(1)
+            self._scored = self._begin(replace(job, scheme=replace(job.scheme, protocol=None)), self._scorers)
+        self._scored_users = [episode.users.of(each.scored) for each in self._scored]
+        self._users = [
+            {role: episode.users.of(rows) for role, rows in each.rows.items()} for each in self._host_infos
+        ]
+        self._holders = {
+            role: [host for host, info in enumerate(self._host_infos) if role in info.rows] for role in ROLES
+        }
+        # Only a user's RX can have printed something that is worth a call of its own in every slot.
+        self._rx_reports = bool(
+            job.conditions.air or (protocol and not protocol.rx.__module__.startswith("bpnet."))
+        )
+
+    @property
+    def degree(self) -> int:
+        """The most neighbours that any node has."""
+        return max(info.degree for info in self._host_infos)
+
+    @property
+    def graph(self) -> Graph:
+        """It has edges only where turns are planned."""
+        rx, tx = np.concatenate([info.edges for info in self._host_infos], axis=1)
+        return Graph(len(self._job.drops), self._episode.links, rx, tx)
+
+    def coordinate(self, slot: int, traced: Mask | None, watched: Mask | None) -> Coordination:
+        """Play the rounds, and have the TXs decide. The masks [rows] say whose frames and values to keep."""
+        group, rounds = self._group, self._job.scheme.rounds
+        if self._job.scheme.protocol is None:
+            weights = self._episode.weights[self._scored_users[0]]
+            (choices,) = group.get(
+                [group.send(0, CentralSearch(slot=slot, weights=weights, idle=self._episode.idle))]
+            )
+            return Coordination(choices, [], [], {})
+        posted: dict[int, list[Future[FrameBatch]]] = defaultdict(list)
+        for round in range(1, rounds + 1):
+            for role in ROLES:
+                inbound, posted = posted, defaultdict(list)
+                for host in self._holders[role]:
+                    slot_input = self._slot_input(slot, role, host, traced, watched) if round == 1 else None
+                    destinations = self._host_infos[host].destinations[role]
+                    call = Step(role=role, round=round, slot_input=slot_input)
+                    outbound = group.step(host, call, inbound[host], max(len(destinations), 1))
+                    for destination, frames in zip(destinations, outbound, strict=False):
+                        posted[destination].append(frames)
+        everyone = self._rx_reports or traced is not None or watched is not None
+        hosts = range(group.size) if everyone else self._holders["tx"]
+        unsent_inputs = {
+            host: self._slot_input(slot, "tx", host, traced, watched)
+            for host in self._holders["tx"]
+            if not rounds
+        }
+        return self._gather(
+            hosts,
+            [group.send(host, Decide(slot_input=unsent_inputs.get(host)), posted[host]) for host in hosts],
+        )
+
+    def stand_by(self, slot: int) -> Ints:
+        """[rows] what TXs play before their first decision holds."""
+        hosts = self._holders["tx"]
+        calls = {host: StandBy(slot_input=self._slot_input(slot, "tx", host, None, None)) for host in hosts}
+        return self._gather(hosts, [self._group.send(host, call) for host, call in calls.items()]).choices
+
+    def score(self, slot: int, choices: Ints) -> tuple[Floats, Floats]:
+        """The users' rates and the rows' utilities under these choices, on the slot's true gains."""
+        weights, idle, group = self._episode.weights, self._episode.idle, self._scorers
+        asked = {}
+        for host, (each, users) in enumerate(zip(self._scored, self._scored_users, strict=True)):
+            if len(users):
+                call = Score(slot=slot, choices=choices[each.disturbers], weights=weights[users], idle=idle)
+                asked[host] = group.send(host, call)
+        rates, utilities = np.zeros(len(weights)), np.zeros(self._episode.rows)
+        for host, outcome in zip(asked, group.get(list(asked.values())), strict=True):
+            rates[self._scored_users[host]], utilities[self._scored[host].scored] = outcome
+        utilities[idle] = 0.0
+        return rates, utilities
+
+    def end(self) -> list[HostCounters]:
+        return self._group.get([self._group.send(host, EndBatch()) for host in range(self._group.size)])
+
+    def _begin(self, job: Job, group: HostGroup) -> list[HostInfo]:
+        episode = self._episode
+        inbound = group.ship(job, place(len(job.drops), episode.links, episode.positions, group.size))
+        return group.get([group.send(host, BeginBatch(index=host), inbound) for host in range(group.size)])
+
+    def _slot_input(
+        self, slot: int, role: Role, host: int, traced: Mask | None, watched: Mask | None
+    ) -> SlotInput:
+        rows = self._host_infos[host].rows[role]
+        return SlotInput(
+            slot,
+            self._episode.weights[self._users[host][role]],
+            traced,
+            None if watched is None else watched[rows],
+        )
+
+    def _gather(self, hosts: Sequence[int], asked: list[Future[SlotOutput | Failure]]) -> Coordination:
+        outputs, job, rows = self._group.get(asked), self._job, self._episode.rows
+        if failures := [each for each in outputs if isinstance(each, Failure)]:
+            sys.stderr.write(min(failures).printed)
+            raise NodeError(min(failures))
+        air_bytes = {role: np.zeros((job.scheme.rounds, rows)) for role in ROLES if job.conditions.air}
+        choices, traced, shown = np.zeros(rows, np.int64), [], []
+        unheard: dict[Unheard, Cause] = {}
+        for host, output in zip(hosts, outputs, strict=True):
+            assert isinstance(output, SlotOutput)
+            held = self._host_infos[host].rows
+            if output.choices is not None:
+                choices[held["tx"]] = output.choices
+            for role, sent in output.air_bytes.items():
+                air_bytes[role][:, held[role]] = sent
+            traced += output.traced
+            shown += output.shown
+            unheard |= output.unheard
+            if output.printed:
+                sys.stderr.write(output.printed)
+        traced.sort(key=lambda each: (each.drop, each.round, each.role == "rx", each.sender))
+        if unheard:
+            traced = [after_decoding(each, unheard, job.drops, self._episode.links) for each in traced]
+        return Coordination(choices, traced, shown, air_bytes)

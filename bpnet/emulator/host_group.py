@@ -1,0 +1,84 @@
+"""A host group is the set of hosts that one coordinator drives, in its own process or elsewhere."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, cast
+
+from bpnet.emulator.host import FrameBatch, Host
+from bpnet.emulator.host_calls import Answer, HostCall, Step
+from bpnet.emulator.placement import Placement
+from bpnet.emulator.stepper import Job
+from bpnet.errors import RunError
+
+
+class Future(Generic[Answer]):
+    """The type of an answer that may not be ready. It can be passed to another host without being read."""
+
+
+Inbound = Sequence[Future[FrameBatch]]
+
+
+class HostLost(RunError):
+    """An actor or its machine died. The batch can be played again on a new one."""
+
+
+class Restart(HostLost):
+    """The batch must begin again elsewhere, though none of its actors has died of itself."""
+
+
+@dataclass(frozen=True)
+class ProcessInfo:
+    pid: int
+    machine: str
+
+
+class HostGroup(ABC):
+    """The hosts of one replica of the network."""
+
+    size: int
+    relayed_bytes = 0
+    """Bytes of frame batches that passed through the coordinator's process in the last batch."""
+
+    @abstractmethod
+    def ship(self, job: Job, placement: Placement) -> Inbound:
+        """Give the `inbound` of `BeginBatch`. It grows with the links, so all hosts share one copy."""
+
+    @abstractmethod
+    def send(self, host: int, call: HostCall[Answer], inbound: Inbound = ()) -> Future[Answer]:
+        """Make a call. A host runs its calls in the order in which they are sent."""
+
+    @abstractmethod
+    def step(self, host: int, call: Step, inbound: Inbound, outputs: int) -> list[Future[FrameBatch]]:
+        """Make a call like `send`, and give each frame batch of the answer a future of its own."""
+
+    @abstractmethod
+    def get(self, answers: list[Future[Answer]]) -> list[Answer]:
+        """Wait for answers. Raises HostLost."""
+
+    @abstractmethod
+    def process_info(self) -> list[ProcessInfo]: ...
+
+
+class LocalHostGroup(HostGroup):
+    """Its hosts are in this process. Calls run at once, so a future is the answer itself."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.hosts = [Host() for _ in range(size)]
+
+    def ship(self, job: Job, placement: Placement) -> Inbound:
+        return cast(Inbound, [lambda: (job, placement)])
+
+    def send(self, host: int, call: HostCall[Answer], inbound: Inbound = ()) -> Future[Answer]:
+        return cast(Any, call.run(self.hosts[host], cast(Any, inbound)))
+
+    def step(self, host: int, call: Step, inbound: Inbound, outputs: int) -> list[Future[FrameBatch]]:
+        return cast(Any, self.send(host, call, inbound))
+
+    def get(self, answers: list[Future[Answer]]) -> list[Answer]:
+        return cast(Any, answers)
+
+    def process_info(self) -> list[ProcessInfo]:
+        return [ProcessInfo(os.getpid(), "here")] * self.size
