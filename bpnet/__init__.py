@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from bpnet.protocols.bp.exact import EXACT
     from bpnet.protocols.bp.first_order import FIRST_ORDER, FirstOrderRx, FirstOrderTx
     from bpnet.protocols.bp.gaussian import GAUSSIAN, GaussianRx, GaussianTx
-    from bpnet.results.reader import Results
-    from bpnet.results.sweep import Sweep
+    from bpnet.results.reading.run import Results
+    from bpnet.results.reading.sweep import Sweep
     from bpnet.scenario.plugins import protocol
     from bpnet.study.solve import Solution
 
@@ -46,8 +46,8 @@ _HOMES = {
     "node.protocol": "Claims Option Protocol",
     "files.gains": "GainFormat read_gains",
     "cluster.session": "Session",
-    "results.reader": "Results",
-    "results.sweep": "Sweep",
+    "results.reading.run": "Results",
+    "results.reading.sweep": "Sweep",
     "scenario.plugins": "protocol",
     "study.solve": "Solution",
 }

@@ -11,25 +11,24 @@ from numpy.typing import ArrayLike
 
 from bpnet.arguments import DICT, FLAG, LIST, NUMBER, PATH, TEXT, Kind, checked, instance
 from bpnet.cluster.session import Session
-from bpnet.errors import InputError
+from bpnet.errors import InputError, shown
 from bpnet.files.gains import checked_gains
 from bpnet.model.problem import Problem
 from bpnet.model.utilities import named_utility
 from bpnet.node.protocol import Protocol
 from bpnet.scenario.bounds import bounded
 from bpnet.scenario.plugins import default_name, make_scheme
-from bpnet.study.keywords import naming_keywords
 from bpnet.study.solve import Solution, power_problem, solve_problem
 from bpnet.usercode.data_files import watching
 
 if TYPE_CHECKING:
-    from bpnet.results.reader import Results
-    from bpnet.results.recording import Listener
-    from bpnet.results.sweep import Sweep
+    from bpnet.results.reading.run import Results
+    from bpnet.results.reading.sweep import Sweep
     from bpnet.scenario.loading import ScenarioSource, SchemeChoice
     from bpnet.scenario.to_world import ProblemSource
     from bpnet.study.gains import StudyGains
     from bpnet.study.grid import Axis
+    from bpnet.study.progress import Listener
 
 BackendName = Literal["ray", "local"]
 
@@ -48,7 +47,6 @@ _checked = checked(
 )
 
 
-@naming_keywords()
 @_checked
 @watching()
 def run(
@@ -82,16 +80,14 @@ def run(
         session: In place of `backend`, to choose actors or share one start of Ray among calls.
         listener: Hears of progress. By default a notebook shows a bar.
     """
-    from bpnet.results.reader import Results
-    from bpnet.results.replacing import replacing
+    from bpnet.results.writing.folder import Destination
     from bpnet.scenario.loading import load_study
     from bpnet.study.progress import default_listener
     from bpnet.study.run import run_study
 
-    study, listener = load_study(scenario, set, schemes, problem), listener or default_listener()
-    with _session(backend, session) as active, replacing(out, overwrite, resume) as folder:
-        results = run_study(study, active, folder, resume=resume, trace=trace, listener=listener)
-    results = Results(out) if out and overwrite else results
+    study, to = load_study(scenario, set, schemes, problem), Destination(out, resume, overwrite)
+    with _session(backend, session) as active:
+        results = run_study(study, active, to, trace, listener or default_listener())
     if report:
         from bpnet.report.page import write_report
 
@@ -99,7 +95,6 @@ def run(
     return results
 
 
-@naming_keywords()
 @_checked
 @watching()
 def sweep(
@@ -124,26 +119,16 @@ def sweep(
             a tuple of keys moves as one.
         report: Draw the figures.
     """
-    from bpnet.results.replacing import replacing
-    from bpnet.results.sweep import Sweep
+    from bpnet.results.writing.folder import Destination
     from bpnet.study.grid import axes_of
     from bpnet.study.progress import default_listener
     from bpnet.study.sweep import run_sweep
 
-    axes = axes_of(vary)
-    with _session(backend, session) as active, replacing(out, overwrite, resume) as folder:
+    axes, to = axes_of(vary), Destination(out, resume, overwrite)
+    with _session(backend, session) as active:
         done = run_sweep(
-            scenario,
-            axes,
-            active,
-            folder,
-            overrides=set or {},
-            schemes=schemes,
-            problem=problem,
-            resume=resume,
-            listener=listener or default_listener(),
+            scenario, axes, active, to, set or {}, schemes, problem, listener or default_listener()
         )
-    done = Sweep(out) if out and overwrite else done
     if report:
         from bpnet.report.sweep import draw_sweep
 
@@ -151,7 +136,6 @@ def sweep(
     return done
 
 
-@naming_keywords()
 @_checked
 def gains(scenario: ScenarioSource, *, set: Mapping[str, Any] | None = None) -> StudyGains:
     """The linear power gains that `run` meets with the same arguments, as `bpnet gains` saves them.
@@ -164,7 +148,6 @@ def gains(scenario: ScenarioSource, *, set: Mapping[str, Any] | None = None) -> 
     return gains_of(scenario, set)
 
 
-@naming_keywords()
 @_checked
 @watching()
 def solve(
@@ -233,5 +216,7 @@ def _session(backend: BackendName | None, session: Session | None) -> AbstractCo
     if session is None:
         return Session(backend or "ray")
     if backend not in (None, session.backend):
-        raise InputError(f"The session uses the {session.backend} back end. Leave out backend={backend!r}.")
+        raise InputError(
+            f"The session uses the {session.backend} back end. Leave out backend={shown(backend)}."
+        )
     return nullcontext(session)

@@ -3,9 +3,10 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
+from numbers import Integral
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
-from bpnet.errors import InputError
+from bpnet.errors import InputError, shown
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -64,14 +65,11 @@ def checked(**kinds: Kind) -> Callable[[Callable[P, T]], Callable[P, T]]:
     return decorate
 
 
+def check_seed(seed: object) -> None:
+    if not (isinstance(seed, Integral) and 0 <= int(seed) < 2**63):
+        raise InputError(f"The seed must be a whole number from 0 to 2^63 - 1, not {shown(seed)}.")
+
+
 def _check(name: str, value: object, default: object, kind: Kind) -> None:
     if value is not default and not kind.takes(value):
         raise InputError(f"{name} must be {kind.words}, not {shown(value)}.")
-
-
-def shown(value: object) -> str:
-    """The start of a value, for an error. Python refuses to write a very long integer."""
-    try:
-        return f"{value!r:.60}"
-    except ValueError:
-        return "one so large"

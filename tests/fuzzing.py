@@ -27,7 +27,7 @@ import tomli_w
 
 import bpnet
 from bpnet.protocols.shipped import SHIPPED
-from bpnet.results.trace_lines import json_line, text_line
+from bpnet.results.reading.trace_lines import json_line, text_line
 from bpnet.results.traces import read_trace
 from bpnet.scenario import schema
 from bpnet.scenario.loading import load_study

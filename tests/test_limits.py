@@ -18,7 +18,7 @@ import pytest
 import bpnet
 from bpnet.radio.fading import Fading
 from bpnet.report.page import write_report
-from bpnet.results.trace_lines import json_line, text_line
+from bpnet.results.reading.trace_lines import json_line, text_line
 from bpnet.results.traces import END, read_trace, scheme_header
 from bpnet.scenario.loading import load_study
 from bpnet.scenario.overrides import parse_settings, parse_value

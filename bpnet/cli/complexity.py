@@ -36,7 +36,7 @@ def complexity(
       bpnet complexity --protocol accord --protocol mine.py --out growth
       bpnet complexity --protocol first-order --option serving=cqi --json
     """
-    from bpnet.results.folder import new_folder
+    from bpnet.results.writing.folder import new_folder
     from bpnet.scenario.overrides import parse_settings
     from bpnet.trials.complexity import verdicts
     from bpnet.trials.complexity.check import check_protocols

@@ -26,7 +26,7 @@ from bpnet.cli.solve import solve
 from bpnet.cli.sweep import sweep
 from bpnet.cli.terminal import escaping, printable
 from bpnet.cli.trace import trace
-from bpnet.errors import AT_COMMAND_LINE, BpnetError, InputError
+from bpnet.errors import BpnetError, Caller, InputError
 
 COMMANDS = (
     run,
@@ -73,8 +73,8 @@ def _about(
     Example:
       bpnet run femto-onoff
     """
-    before = AT_COMMAND_LINE.set(True)
-    context.call_on_close(lambda: AT_COMMAND_LINE.reset(before))
+    Caller.at_command_line = True
+    context.call_on_close(lambda: setattr(Caller, "at_command_line", False))
 
 
 def _interrupt(number: int, frame: object) -> None:

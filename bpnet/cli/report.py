@@ -18,6 +18,6 @@ def report(
       bpnet report results/my-run
     """
     from bpnet.report.page import write_report
-    from bpnet.results.reader import Results
+    from bpnet.results.reading.run import Results
 
     print(printable(f"Report: {write_report(Results(folder))}"))

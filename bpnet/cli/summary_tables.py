@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from bpnet.cli.terminal import NOT_COUNTED, print_table
 
 if TYPE_CHECKING:
-    from bpnet.results.reader import Results
+    from bpnet.results.reading.run import Results
 
 _TRAFFIC = {
     "offered_mbps": "offered\nMbit/s",
@@ -43,7 +43,7 @@ def print_summary(summary: dict[str, Any], scenario: dict[str, Any]) -> None:
 
 
 def _print_users(summary: dict[str, Any], scenario: dict[str, Any]) -> None:
-    from bpnet.results.users import unreached_warnings
+    from bpnet.results.statistics.rates import unreached_warnings
 
     mhz, rows = scenario["radio"]["bandwidth_mhz"], []
     for name, entry in summary["schemes"].items():
@@ -55,15 +55,15 @@ def _print_users(summary: dict[str, Any], scenario: dict[str, Any]) -> None:
 
 def print_starved(results: "Results") -> None:
     """A few zeros decide a geometric mean, which the table alone would not show."""
-    from bpnet.model.utilities import RATE_FLOOR
-    from bpnet.results.table import judged_rates
+    from bpnet.results.reading.run import judged_rates
+    from bpnet.results.statistics.rates import starved
 
     if results.summary["measure"] != "geomean_rate" or "traffic" in results.scenario:
         return
     who = "user(s)" if "users" in results.summary else "link(s)"
     for name in results.schemes:
-        if starved := int((judged_rates(results, name) <= RATE_FLOOR).sum()):
-            print(f"Note: {name} left {starved:,} {who} no rate for a whole drop, so its geomean is low.")
+        if count := starved(judged_rates(results, name)):
+            print(f"Note: {name} left {count:,} {who} no rate for a whole drop, so its geomean is low.")
 
 
 def _estimated(summary: dict[str, Any], scenario: dict[str, Any], name: str) -> dict[str, object]:

@@ -9,7 +9,7 @@ from bpnet.cli import flags
 from bpnet.cli.terminal import NOT_COUNTED, print_table, progress, quiet_stdout
 
 if TYPE_CHECKING:
-    from bpnet.results.sweep import Sweep, SweepRow
+    from bpnet.results.reading.sweep import Sweep, SweepRow
 
 Vary = Annotated[
     list[str] | None,
@@ -45,7 +45,7 @@ def sweep(
     from dataclasses import asdict
 
     from bpnet import api
-    from bpnet.results.sweep import FORMAT
+    from bpnet.results.reading.sweep import FORMAT
     from bpnet.scenario.overrides import parse_settings
     from bpnet.study.grid import parse_axis
 
@@ -102,7 +102,7 @@ def _print_summary(done: Sweep) -> None:
 
 
 def _cell(done: Sweep, row: SweepRow, form: str) -> str:
-    from bpnet.results.reader import Results
+    from bpnet.results.reading.run import Results
 
     if row.measure == "bytes_per_slot" and not row.value:
         settings = Results(done.folder / row.run).scenario["schemes"][row.scheme]

@@ -13,7 +13,7 @@ from bpnet.errors import printable as printable
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from bpnet.results.recording import Listener
+    from bpnet.study.progress import Listener
 
 _MOST_BARS = 12
 NOT_COUNTED = "not counted"
@@ -81,7 +81,7 @@ def progress(live: bool = True) -> Iterator[Listener]:
     """A bar for each scheme on a terminal; elsewhere, a line as each begins."""
     from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-    from bpnet.results.recording import Listener
+    from bpnet.study.progress import Listener
 
     live = live and sys.stderr.isatty()
     name = TextColumn("{task.description}", markup=False)

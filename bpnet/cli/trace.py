@@ -37,7 +37,7 @@ def trace(
       bpnet trace one --scheme first-order --node tx2 --round 1 --round 2
       bpnet trace one --kind cts --json
     """
-    from bpnet.results.trace_lines import Filter, chosen_frames, json_line, text_line
+    from bpnet.results.reading.trace_lines import Filter, chosen_frames, json_line, text_line
 
     wanted = Filter(schemes or (), drops or (), slots or (), rounds or (), kinds or (), nodes or ())
     line, frame = json_line if as_json else text_line, None

@@ -7,6 +7,7 @@ from ray.exceptions import RayError
 
 from bpnet.cluster.host_actor import BpnetHost
 from bpnet.cluster.launch import START_SECONDS, ActorSettings, failed_start, late, on, remote
+from bpnet.deadline import POLL_SECONDS, wait_until
 from bpnet.emulator.host_group import ProcessInfo
 
 _ANSWER_SECONDS = 20
@@ -18,8 +19,14 @@ def responds(machine: str) -> bool:
     if machine == ray.get_runtime_context().get_node_id():
         return True
     task = remote(num_cpus=0, max_retries=0, scheduling_strategy=on(machine))(lambda: True)
+    return _answers(task.remote())
+
+
+def _answers(call: Any) -> bool:
     try:
-        return ray.get(task.remote(), timeout=_ANSWER_SECONDS)
+        return wait_until(lambda: ray.wait([call], timeout=POLL_SECONDS)[0], _ANSWER_SECONDS) and bool(
+            ray.get(call)
+        )
     except RayError:
         return False
 
@@ -56,7 +63,10 @@ class ActorPool:
 
     def _dismiss_the_silent(self) -> None:
         asked = {actor.process_info.remote(): k for k, actor in enumerate(self.actors) if actor is not None}
-        ray.wait(list(asked), num_returns=len(asked), timeout=_ANSWER_SECONDS)
+        wait_until(
+            lambda: not ray.wait(list(asked), num_returns=len(asked), timeout=POLL_SECONDS)[1],
+            _ANSWER_SECONDS,
+        )
         for answer, place in asked.items():
             try:
                 ray.get(answer, timeout=0)
@@ -65,17 +75,13 @@ class ActorPool:
         self.in_doubt = False
 
     def _await(self, starting: dict[Any, int]) -> None:
-        """It counts polls, not time, so that a suspended run is not taken for late."""
-        idle_s = 0
         try:
             while starting:
-                ready, _ = ray.wait(list(starting), timeout=1)
-                idle_s = 0 if ready else idle_s + 1
-                if idle_s >= START_SECONDS:
-                    raise late(len(starting), idle_s)
-                for answer in ready:
-                    self.process_info[starting[answer]] = ray.get(answer)
-                    del starting[answer]
+                if not wait_until(lambda: ray.wait(list(starting), timeout=POLL_SECONDS)[0], START_SECONDS):
+                    raise late(len(starting))
+                (answer,), _ = ray.wait(list(starting))
+                self.process_info[starting[answer]] = ray.get(answer)
+                del starting[answer]
         except RayError as error:
             raise failed_start(error) from None
         finally:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import psutil
 
-from bpnet.errors import InputError
+from bpnet.errors import Flag, InputError
 
 ACTOR_BYTES = 70e6
 """An idle actor's own memory, with a margin for its nodes."""
@@ -63,7 +63,7 @@ def store_bytes() -> int:
     if (file_bytes := _limit(resource.RLIMIT_FSIZE)) < 1.1 * _SMALLEST_STORE_BYTES:
         raise InputError(
             f"Ray needs a file of {_SMALLEST_STORE_BYTES / 1e6:g} MB, and the limit is "
-            f"{file_bytes / 1e6:.3g} MB. Raise `ulimit -f`, or use --backend local."
+            f"{file_bytes / 1e6:.3g} MB. Raise `ulimit -f`, or use {Flag.LOCAL}."
         )
     sizes = [0.3 * free_bytes(), address_space_bytes() / 32, 0.9 * file_bytes]
     with suppress(OSError):
@@ -96,9 +96,9 @@ class Capacity(NamedTuple):
         return int(min(self.memory_bytes / ACTOR_BYTES, (self.handles - _OTHER_HANDLES) / _HANDLES_AN_ACTOR))
 
     def refuse_too_many(self, actors: int) -> None:
-        cure = "Use --backend local"
+        cure = f"Use {Flag.LOCAL}"
         if self.actors >= 1:
-            cure = "Use --actors auto without --copies, or smaller numbers, so that nodes share actors"
+            cure = f"Use {Flag.AUTO} without {Flag.COPIES}, or smaller numbers, so that nodes share actors"
         need = f"{actors:,} actors need" if actors > 1 else "One actor needs"
         if actors * ACTOR_BYTES > self.memory_bytes:
             raise InputError(

@@ -15,7 +15,7 @@ from bpnet.cluster.shipping import Shipment
 from bpnet.emulator.batches import Batch, BatchEvent, Done, Failed, Progress, attempt
 from bpnet.emulator.failures import explain
 from bpnet.emulator.host_group import HostGroup, LocalHostGroup, ProcessInfo
-from bpnet.errors import BpnetError, RunError
+from bpnet.errors import BpnetError, Flag, RunError
 from bpnet.usercode.data_copies import asking
 from bpnet.usercode.data_files import FilesWanted
 
@@ -90,7 +90,7 @@ def _next(stream: Iterator[BatchEvent]) -> BatchEvent:
     except FilesWanted as error:
         return Failed(error)
     except MemoryError:
-        cure = "Use fewer links, candidates or slots, or a smaller --batch."
+        cure = f"Use fewer links, candidates or slots, or a smaller {Flag.BATCH}."
         return Failed(RunError(f"A coordinator ran out of memory. {cure}"))
     except (Exception, SystemExit) as error:
         return Failed(RunError(f"An actor could not go on:\n{explain(error)}"))

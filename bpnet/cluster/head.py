@@ -14,6 +14,7 @@ import ray
 
 from bpnet.cluster.arrangement import Machine
 from bpnet.cluster.ray_join import host_and_port
+from bpnet.deadline import POLL_SECONDS, Deadline
 from bpnet.emulator.executor import HeadLost
 
 T = TypeVar("T")
@@ -23,19 +24,19 @@ _REFUSING_SECONDS = 2
 
 
 def ask(question: Callable[[], T], seconds: int = SILENT_SECONDS) -> T:
-    """It counts polls, not time, so that a suspended run blames nobody."""
+    """Give the answer to a question that needs the head, or raise HeadLost."""
     answers: list[T] = []
 
     def wait() -> None:
         with suppress(Exception):
             answers.append(question())
 
-    thread = threading.Thread(target=wait, name="bpnet-question", daemon=True)
+    thread, deadline = threading.Thread(target=wait, name="bpnet-question", daemon=True), Deadline(seconds)
     thread.start()
-    for waited_s in range(1, seconds + 1):
-        thread.join(1)
-        if not thread.is_alive() or (waited_s >= _REFUSING_SECONDS and _head_refuses()):
+    while thread.is_alive() and not deadline.passed():
+        if deadline.waited_s >= _REFUSING_SECONDS and _head_refuses():
             break
+        thread.join(POLL_SECONDS)
     if not answers:
         raise HeadLost("The head of the Ray cluster has died, or cannot be reached. Start it again.")
     return answers[0]

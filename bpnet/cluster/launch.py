@@ -15,7 +15,7 @@ from ray import exceptions
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from bpnet.emulator.host_group import HostLost, ProcessInfo, Restart
-from bpnet.errors import RunError
+from bpnet.errors import Caller, Flag, RunError
 
 START_SECONDS = 90
 """How long to wait while no actor starts."""
@@ -49,6 +49,7 @@ class ActorSettings(NamedTuple):
     build: str
     home: str | None
     """The real home folder, given for the embedded Ray alone: that has a private one, and one thread."""
+    at_command_line: bool
 
     def start(self, kind: Any, machine: str) -> Any:
         """It reserves no CPU, as even a thousandth would keep a user's task off a one-CPU machine."""
@@ -64,6 +65,7 @@ class Actor:
     def __init__(self, settings: ActorSettings) -> None:
         if build() != settings.build:
             raise RunError(f"it has {build()} in {PACKAGE}, and the command has {settings.build}")
+        Caller.at_command_line = settings.at_command_line
         if settings.home is not None:
             os.environ["HOME"] = settings.home
         # Ray turns SIGTERM into SystemExit, for which the node that happened to run would be blamed.
@@ -77,12 +79,12 @@ class Actor:
 
 
 def _no_debugger(*args: object, **kwargs: object) -> None:
-    raise RunError("breakpoint() has no terminal in a Ray actor. Use --backend local --debug.")
+    raise RunError(f"breakpoint() has no terminal in a Ray actor. Use {Flag.DEBUG}.")
 
 
-def late(waiting: int, idle_s: float) -> RunError:
+def late(waiting: int) -> RunError:
     return RunError(
-        f"{waiting} actor(s) have not started, and none has for {idle_s:.0f} s. "
+        f"{waiting} actor(s) have not started, and none has for {START_SECONDS} s. "
         "Check the machines' memory, limits and load, and that they can reach each other's ports."
     )
 

@@ -16,15 +16,11 @@ import ray
 
 from bpnet.cluster.ray_join import check_joinable, host_and_port, joined
 from bpnet.cluster.ray_start import embedded
-from bpnet.errors import BpnetError, InputError, RunError
+from bpnet.deadline import POLL_SECONDS, wait_until
+from bpnet.errors import BpnetError, Flag, InputError, RunError
 
 START_SECONDS = 90
 END_SECONDS = 15
-
-
-def _happens(event: threading.Event, seconds: int) -> bool:
-    """It counts polls, not time, so that a suspended run is not taken for stuck."""
-    return any(event.wait(1) for _ in range(seconds))
 
 
 class _Connection:
@@ -38,10 +34,10 @@ class _Connection:
     def open(self) -> None:
         atexit.register(self.close)
         threading.Thread(target=self._keep, name="bpnet-ray", daemon=True).start()
-        if not _happens(self._ready, START_SECONDS):
+        if not wait_until(lambda: self._ready.wait(POLL_SECONDS), START_SECONDS):
             raise RunError(
                 f"Ray did not start in {START_SECONDS} s. Check this machine's load and `ulimit -a`, "
-                "or use --backend local."
+                f"or use {Flag.LOCAL}."
             )
         if isinstance(self._error, BpnetError):
             raise self._error
@@ -51,7 +47,7 @@ class _Connection:
     def close(self) -> None:
         self._leaving.set()
         try:
-            _happens(self._ended, END_SECONDS)
+            wait_until(lambda: self._ended.wait(POLL_SECONDS), END_SECONDS)
         finally:
             atexit.unregister(self.close)
             if not self._ended.is_set():

@@ -14,13 +14,13 @@ from bpnet.cluster.coordinator_actor import BatchRequest
 from bpnet.cluster.ray_connection import connected
 from bpnet.cluster.ray_replica import RayReplica, Stalled
 from bpnet.cluster.shipping import Shipment
+from bpnet.deadline import POLL_SECONDS, Deadline, wait_until
 from bpnet.emulator.batches import Batch, BatchEvent, Failed
 from bpnet.emulator.executor import Executor, HeadLost, Worker
 from bpnet.emulator.work import ReplicaInfo, SideTask, Work
-from bpnet.errors import RunError
+from bpnet.errors import Caller, RunError
 
 NO_CPU_SECONDS = 20
-_POLL_SECONDS = 1.0
 _REPORTS_A_SECOND = 20
 """Of progress, from all replicas together."""
 _QUICKEST_REPORT_SECONDS = 0.25
@@ -34,7 +34,8 @@ class RayExecutor(Executor):
             capacity.Capacity.within(self._free_bytes).refuse_too_many(fewest_actors)
             capacity.refuse_too_large(drop_bytes, self._free_bytes, "this machine has")
         self._stack = ExitStack()
-        self._settings = launch.ActorSettings(launch.build(), self._stack.enter_context(connected(address)))
+        home = self._stack.enter_context(connected(address))
+        self._settings = launch.ActorSettings(launch.build(), home, Caller.at_command_line)
         self._replicas: dict[Worker, RayReplica] = {}
         self._stalled: WeakSet[Work] = WeakSet()
         self._playing: dict[Worker, Work] = {}
@@ -44,7 +45,7 @@ class RayExecutor(Executor):
     @contextmanager
     def serving(self, request: ResourceRequest, deadline_s: float) -> Iterator[None]:
         """For the length of one queue. Replicas that are still at work when it ends are ended too."""
-        self._request, self._deadline_s, self._none_started_s = request, deadline_s, 0.0
+        self._request, self._deadline_s, self._starting = request, deadline_s, Deadline(launch.START_SECONDS)
         self._plan: dict[Worker, Layout] = {}
         self._planned_for: object = None
         for replica in self._replicas.values():
@@ -95,12 +96,12 @@ class RayExecutor(Executor):
 
     def events(self) -> list[tuple[Worker, BatchEvent]]:
         awaited = {replica.awaited: worker for worker, replica in self._replicas.items() if replica.awaited}
-        ready, rest = ray.wait(list(awaited), timeout=_POLL_SECONDS)
+        ready, rest = ray.wait(list(awaited), timeout=POLL_SECONDS)
         ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
         events: list[tuple[Worker, BatchEvent]] = []
         for worker in map(awaited.__getitem__, ready):
             if self._replicas[worker].place is None:
-                self._none_started_s = 0.0
+                self._starting = Deadline(launch.START_SECONDS)
             events += [(worker, each) for each in self._replicas[worker].read()]
         if time.monotonic() >= self._next_look:
             events += self._overdue()
@@ -134,13 +135,12 @@ class RayExecutor(Executor):
                 head.ask(lambda: [ray.kill(actor) for actor in actors], seconds=5)
 
     def _overdue(self) -> Iterator[tuple[Worker, BatchEvent]]:
-        """It counts polls, not time, so that a suspended run is not taken for stuck."""
         starting = sum(replica.place is None for replica in self._replicas.values())
-        self._none_started_s += _POLL_SECONDS if starting else 0
-        if starting and self._none_started_s >= launch.START_SECONDS:
-            raise launch.late(starting, self._none_started_s)
+        if not starting:
+            self._starting = Deadline(launch.START_SECONDS)
+        elif self._starting.passed():
+            raise launch.late(starting)
         for worker, replica in self._replicas.items():
-            replica.silent_s += _POLL_SECONDS
             if error := replica.overdue():
                 if isinstance(error, Stalled):
                     self._stalled.add(self._playing[worker])
@@ -148,24 +148,22 @@ class RayExecutor(Executor):
 
     def _look(self) -> None:
         self._machines: list[Machine] = head.machines()
-        if not self._machines:
+        while not self._machines:
             self._await_a_machine()
+            self._machines = head.machines()
         if self._settings.home:
             self._machines = [each._replace(memory_bytes=self._free_bytes) for each in self._machines]
-        self._next_look = time.monotonic() + _POLL_SECONDS
+        self._next_look = time.monotonic() + POLL_SECONDS
 
     def _await_a_machine(self) -> None:
         # An autoscaler adds a machine only for a request that it cannot meet.
         request = launch.remote(num_cpus=1)(lambda: None).remote()
         try:
-            for _ in range(NO_CPU_SECONDS):
-                time.sleep(1)
-                self._machines = head.machines()
-                if self._machines:
-                    return
+            came = wait_until(head.machines, NO_CPU_SECONDS, pause_s=POLL_SECONDS)
         finally:
             ray.cancel(request)
-        raise RunError(
-            f"The cluster has had no machine with a CPU for {NO_CPU_SECONDS} s. Add a worker: "
-            "`ray status` lists them."
-        )
+        if not came:
+            raise RunError(
+                f"The cluster has had no machine with a CPU for {NO_CPU_SECONDS} s. Add a worker: "
+                "`ray status` lists them."
+            )

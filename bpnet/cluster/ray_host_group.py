@@ -11,7 +11,8 @@ from bpnet.cluster.actor_pool import ActorPool, responds
 from bpnet.cluster.host_actor import opened
 from bpnet.cluster.launch import translated
 from bpnet.cluster.shipping import Shipment
-from bpnet.cluster.watchdog import POLL_SECONDS, PendingCall, Watchdog
+from bpnet.cluster.watchdog import PendingCall, Watchdog
+from bpnet.deadline import POLL_SECONDS
 from bpnet.emulator.failures import NodeError
 from bpnet.emulator.host import FrameBatch, HostCounters
 from bpnet.emulator.host_calls import Answer, HostCall, Step

@@ -11,11 +11,13 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from tempfile import TemporaryFile
 
 import ray
 
 from bpnet.cluster.ray_private import quiet_init
-from bpnet.errors import InputError, RunError
+from bpnet.deadline import wait_until
+from bpnet.errors import Flag, InputError, RunError
 
 JOIN_SECONDS = 30.0
 _TRIAL = """
@@ -50,8 +52,9 @@ def host_and_port(address: str) -> tuple[str, int]:
     found = re.fullmatch(r"(?:\[([\w:.%]+)\]|([\w.-]+)):([0-9]{1,5})", address)
     if not found or not 0 < int(found[3]) < 2**16:
         raise InputError(
-            f"'{address}' (from --address or RAY_ADDRESS) is not the address of a Ray head. Give HOST:PORT, "
-            "as `ray start --head` prints it, or 'auto'. From outside the cluster, use `ray job submit`."
+            f"'{address}' (from {Flag.ADDRESS} or RAY_ADDRESS) is not the address of a Ray head. Give "
+            "HOST:PORT, as `ray start --head` prints it, or 'auto'. "
+            "From outside the cluster, use `ray job submit`."
         )
     return found[1] or found[2], int(found[3])
 
@@ -63,30 +66,30 @@ def _knock(address: str) -> None:
     except (OSError, UnicodeError) as error:
         raise RunError(
             f"Nothing answers at {address}: {getattr(error, 'strerror', None) or error}. "
-            "Check --address or RAY_ADDRESS, and that the head is running."
+            f"Check {Flag.ADDRESS} or RAY_ADDRESS, and that the head is running."
         ) from None
 
 
 def _try(address: str) -> None:
-    try:
-        trial = subprocess.run(
-            [sys.executable, "-P", "-c", _TRIAL, address],
-            env={**os.environ, "RAY_ADDRESS": "", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            timeout=JOIN_SECONDS,
-        )
-    except subprocess.TimeoutExpired:
+    command = [sys.executable, "-P", "-c", _TRIAL, address]
+    env = {**os.environ, "RAY_ADDRESS": "", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+    with TemporaryFile("w+", errors="replace") as output:
+        trial = subprocess.Popen(command, env=env, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+        try:
+            ended = wait_until(lambda: trial.poll() is not None, JOIN_SECONDS, pause_s=0.02)
+        finally:
+            trial.kill()
+            trial.wait()
+        output.seek(0)
+        said = output.read()
+    if not ended:
         raise RunError(
             f"Could not join a Ray cluster at {address} in {JOIN_SECONDS:g} s. Check that this is the "
             "head's own port (6379 by default) and not its dashboard's, and that `ray start` has run on "
             "this machine."
-        ) from None
+        )
     if trial.returncode:
-        raise RunError(f"Could not join the Ray cluster at {address}. {_reason(trial.stdout)}")
+        raise RunError(f"Could not join the Ray cluster at {address}. {_reason(said)}")
 
 
 def _reason(output: str) -> str:

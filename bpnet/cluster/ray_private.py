@@ -21,7 +21,8 @@ import ray
 from ray.job_config import JobConfig
 
 from bpnet.cluster.launch import PACKAGE
-from bpnet.errors import RunError
+from bpnet.deadline import Deadline
+from bpnet.errors import Flag, RunError
 
 _CONSTANTS = "ray._private.ray_constants:"
 _NODE = "ray._private.node:Node."
@@ -53,7 +54,7 @@ def _guard(name: str) -> Any:
         raise RunError(
             f"Ray {ray.__version__} has no {name.replace(':', '.')}, without which bpnet cannot keep it from "
             "contacting outside addresses. Install the version of Ray that bpnet-emu asks for, or use "
-            "--backend local."
+            f"{Flag.LOCAL}."
         ) from None
 
 
@@ -99,8 +100,8 @@ def wait_in_python(stack: ExitStack) -> None:
     name = "ray._private.node:wait_for_persisted_port"
 
     def wait(*where: object, timeout_ms: int) -> Any:
-        give_up = time.monotonic() + timeout_ms / 1000
-        while time.monotonic() < give_up:
+        deadline = Deadline(timeout_ms / 1000)
+        while not deadline.passed():
             with suppress(RuntimeError):
                 return locking(*where, timeout_ms=0)
             time.sleep(0.01)

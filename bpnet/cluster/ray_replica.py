@@ -8,12 +8,11 @@ from ray.exceptions import RayError
 
 from bpnet.cluster.coordinator_actor import BatchRequest, BpnetCoordinator, ReplicaReport
 from bpnet.cluster.launch import ActorSettings, failed_start, remote, translated
+from bpnet.cluster.watchdog import LOADING_SECONDS, patience_s
+from bpnet.deadline import Deadline
 from bpnet.emulator.batches import BatchEvent, Failed, Progress
 from bpnet.emulator.host_group import HostLost, ProcessInfo, Restart
 
-_LOADING_SECONDS = 60.0
-_GRACE_SECONDS = 5.0
-"""The host's own alarm, which knows the node and the line, comes first."""
 _COORDINATOR = remote(enable_task_events=False)(BpnetCoordinator)
 
 
@@ -25,18 +24,17 @@ class RayReplica:
         self.hosts: list[ProcessInfo] | None = None
         """Known once it has had a batch of the present queue."""
         self.dead = False
-        self.silent_s = 0.0
         self._reading = self.actor.process_info.remote()
         self._stream: Any = None
-        self._request: BatchRequest | None = None
-        self._loading = self._playing = False
+        self._loading: Deadline | None = None
+        self._playing: Deadline | None = None
 
     def play(self, shipment: Any, request: BatchRequest) -> None:
-        self._stream, self._request = self.actor.play.remote(shipment, request), request
-        self.silent_s, self._loading, self._playing = 0.0, True, False
+        self._stream, self._deadline_s = self.actor.play.remote(shipment, request), request.deadline_s
+        self._loading, self._playing = Deadline(request.deadline_s + LOADING_SECONDS), None
 
     def compute(self, shipment: Any) -> None:
-        self._stream, self._request = self.actor.compute.remote(shipment), None
+        self._stream, self._loading, self._playing = self.actor.compute.remote(shipment), None, None
 
     @property
     def awaited(self) -> Any:
@@ -50,7 +48,7 @@ class RayReplica:
             if not self._reading:
                 self._reading = next(self._stream)
                 continue
-            reading, self._reading, self.silent_s = self._reading, None, 0.0
+            reading, self._reading = self._reading, None
             try:
                 events += self._take(ray.get(reading))
             except RayError as error:
@@ -64,21 +62,24 @@ class RayReplica:
 
     def overdue(self) -> HostLost | None:
         """A coordinator watches its host actors, but not even an alarm reaches one that is stuck itself."""
-        if not (self.place and self._request and self._stream):
+        if not (self.place and self._stream):
             return None
-        if self._loading and self.silent_s > self._request.deadline_s + _LOADING_SECONDS:
-            return HostLost(f"A coordinator took over {self.silent_s:.0f} s to load the protocol or problem.")
-        if self._playing and self.silent_s > 1.1 * self._request.deadline_s + _GRACE_SECONDS:
-            return Stalled(f"A slot has taken over {self.silent_s:.0f} s.")
+        if self._loading and self._loading.passed():
+            return HostLost(
+                f"A coordinator took over {self._loading.seconds:.0f} s to load the protocol or problem."
+            )
+        if self._playing and self._playing.passed():
+            return Stalled(f"A slot has taken over {self._playing.seconds:.0f} s.")
         return None
 
     def _take(self, report: ReplicaReport | ProcessInfo) -> list[BatchEvent]:
         if isinstance(report, ProcessInfo):
             self.place = report
             return []
-        self._loading = False
+        self._loading = None
+        if self._playing or report.hosts == [self.place]:
+            self._playing = Deadline(patience_s(self._deadline_s))
         if report.hosts is not None:
-            self._playing = report.hosts == [self.place]
             self.hosts = report.hosts or self.hosts or []
         sys.stderr.write(report.printed)
         if not all(isinstance(each, Progress) for each in report.events):

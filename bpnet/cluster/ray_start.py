@@ -13,7 +13,6 @@ import site
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -23,6 +22,7 @@ import ray
 
 from bpnet.cluster import capacity, ray_private
 from bpnet.cluster.launch import ONE_THREAD, PACKAGE
+from bpnet.deadline import wait_until
 
 GUARD = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -134,9 +134,7 @@ def _kill(folder: Path, started: list[psutil.Process]) -> None:
     for process in started:
         with suppress(psutil.Error):
             process.kill()
-    give_up = time.monotonic() + 10
-    while any(map(_is_alive, started)) and time.monotonic() < give_up:
-        time.sleep(0.01)
+    wait_until(lambda: not any(map(_is_alive, started)), 10, pause_s=0.01)
 
 
 def _is_alive(process: psutil.Process) -> bool:

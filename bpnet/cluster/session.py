@@ -7,13 +7,13 @@ from dataclasses import KW_ONLY, dataclass, field
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Literal, Self, cast
 
-from bpnet.arguments import NUMBER, TEXT, check_fields, shown
+from bpnet.arguments import NUMBER, TEXT, check_fields
 from bpnet.cluster import capacity
 from bpnet.cluster.arrangement import ResourceRequest
 from bpnet.emulator.executor import LocalExecutor
 from bpnet.emulator.work import Work
 from bpnet.emulator.work_queue import WorkQueue
-from bpnet.errors import InputError
+from bpnet.errors import InputError, shown
 
 if TYPE_CHECKING:
     from bpnet.cluster.ray_executor import RayExecutor
@@ -47,7 +47,7 @@ class Session:
     def __post_init__(self) -> None:
         check_fields(self, backend=TEXT, address=TEXT, actors=TEXT | NUMBER, deadline_s=NUMBER)
         if self.backend not in ("ray", "local"):
-            raise InputError(f"The backend is 'ray' or 'local', not {self.backend!r}.")
+            raise InputError(f"The backend is 'ray' or 'local', not {shown(self.backend)}.")
         if self.backend == "local" and self.address:
             raise InputError("An address needs the Ray back end. Leave out either it or the local backend.")
         if self.actors not in ("auto", "per-node") and not _is_count(self.actors):
@@ -58,7 +58,9 @@ class Session:
             if value is not None and not _is_count(value):
                 raise InputError(f"{name} must be a whole number from 1 to 10^9, not {shown(value)}.")
         if not self.deadline_s > 0:
-            raise InputError(f"The deadline must be a positive number of seconds, not {self.deadline_s!r}.")
+            raise InputError(
+                f"The deadline must be a positive number of seconds, not {shown(self.deadline_s)}."
+            )
         self.deadline_s = min(self.deadline_s, _MOST)
 
     def __enter__(self) -> Self:

@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from bpnet.channel.ledger import Role
-from bpnet.errors import BpnetError, RunError
+from bpnet.deadline import POLL_SECONDS, Deadline
+from bpnet.errors import BpnetError, Flag, RunError
 
 _PACKAGE = Path(__file__).parents[1]
 _OURS = (f"{_PACKAGE}{os.sep}", f"{Path(np.__file__).parent}{os.sep}", "<frozen")
@@ -145,7 +146,7 @@ class NodeError(RunError):
 
 
 @contextmanager
-def deadline(seconds: float) -> Iterator[None]:
+def time_limit(seconds: float) -> Iterator[None]:
     """Raise Stuck inside the block once it has run that long, unless a debugger is at work.
 
     Signals reach only the main thread, and only Python code. The Ray back end covers the rest.
@@ -154,12 +155,16 @@ def deadline(seconds: float) -> Iterator[None]:
         yield
         return
 
+    poll_s = min(seconds / 10, POLL_SECONDS)
+    deadline = Deadline(seconds, poll_s)
+
     def ring(number: int, frame: object) -> None:
-        if sys.gettrace() is None or not {"pdb", "pydevd"} & sys.modules.keys():
-            raise Stuck(f"still at work after {seconds:g} s. If it only needs longer, raise --deadline.")
+        if deadline.passed() and (sys.gettrace() is None or not {"pdb", "pydevd"} & sys.modules.keys()):
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            raise Stuck(f"still at work after {seconds:g} s. If it only needs longer, raise {Flag.DEADLINE}.")
 
     before = _set_handler(signal.SIGALRM, ring)
-    timer = signal.setitimer(signal.ITIMER_REAL, min(seconds, 1e8))
+    timer = signal.setitimer(signal.ITIMER_REAL, poll_s, max(poll_s, 1e-3))
     try:
         yield
     finally:

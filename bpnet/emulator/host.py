@@ -20,7 +20,7 @@ from bpnet.channel.ledger import OTHER, ROLES, Count, Ledger, Role
 from bpnet.channel.receiver import Unheard
 from bpnet.channel.sender import TracedFrame
 from bpnet.emulator.batch_stepper import BatchStepper
-from bpnet.emulator.failures import ERRORS_OF_SHAPE, Failure, Stuck, deadline, explain, users_problem
+from bpnet.emulator.failures import ERRORS_OF_SHAPE, Failure, Stuck, explain, time_limit, users_problem
 from bpnet.emulator.placement import Placement, Shard, wire
 from bpnet.emulator.plain_stepper import PlainStepper
 from bpnet.emulator.stepper import Job, ShownValues, SlotInput, Stepper
@@ -222,7 +222,7 @@ class Host:
         if self._output:
             sys.stdout = sys.stderr = self._output
         try:
-            with deadline(self._job.deadline_s):
+            with time_limit(self._job.deadline_s):
                 yield
         except (Exception, Stuck, SystemExit) as error:
             self._failure = replace(self._blame(stepper, error), printed=self._take_output(), cause=error)

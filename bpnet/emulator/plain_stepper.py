@@ -11,6 +11,7 @@ from bpnet.channel.ledger import OTHER
 from bpnet.channel.sender import OutgoingFrames
 from bpnet.emulator.failures import BrokenRule, NotNeighbour
 from bpnet.emulator.stepper import Stepper
+from bpnet.errors import shown
 from bpnet.model.arrays import Ints
 from bpnet.node.send_filter import PlainSendFilter
 from bpnet.node.view import View
@@ -80,4 +81,4 @@ class PlainStepper(Stepper):
 
 
 def _named(link: object) -> str:
-    return str(link) if isinstance(link, np.integer) else f"{link!r:.40}"
+    return str(link) if isinstance(link, np.integer) else shown(link, 40)

@@ -16,6 +16,7 @@ from bpnet.node.protocol import Protocol, Size, Value
 MAX_NODE_WORK = 2**26
 """Numbers in one node's largest array: half a gigabyte, of which a step holds a few."""
 MAX_RUN_WORK = 1e12
+_LIGHT = ("gaussian", "first-order", "accord")
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,8 @@ class Scheme:
         if reason := self.protocol.unfit(size):
             raise InputError(f"'{self.name}' cannot run on this problem: {reason}")
         work = self.work(links, neighbours)
-        cure = "Use a lighter protocol ('gaussian', 'first-order' or 'accord'), or fewer".replace(
-            f"'{self.protocol.name}', ", ""
-        )
+        lighter = ", ".join(f"'{name}'" for name in _LIGHT if name != self.protocol.name)
+        cure = f"Use a lighter protocol ({lighter}), or fewer"
         if work > MAX_NODE_WORK:
             raise InputError(
                 f"'{self.name}' is too large here: a node with {neighbours} neighbours and {size.candidates} "

@@ -18,6 +18,7 @@ from bpnet.channel.sender import FrameSender
 from bpnet.emulator.failures import BadDecision, BrokenRule
 from bpnet.emulator.placement import Shard
 from bpnet.emulator.scheme import Scheme
+from bpnet.errors import shown
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.node.view import Site, View
 from bpnet.radio.region import Region
@@ -163,8 +164,8 @@ class Stepper(ABC):
         ):
             wanted = f"an array of {shape[0]} whole number(s)" if shape else "a whole number"
             raise BadDecision(
-                f"{self.node_class.__name__}.decide returned {given!r:.80}. It must return the index of a "
-                f"candidate: {wanted} from 0 to {count - 1}.",
+                f"{self.node_class.__name__}.decide returned {shown(given, 80)}. It must return the index "
+                f"of a candidate: {wanted} from 0 to {count - 1}.",
                 self.node_class.decide,
             )
         return choices.astype(np.int64)

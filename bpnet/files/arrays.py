@@ -21,7 +21,7 @@ def array_matrix(content: Content, form: GainFormat, square: bool) -> Matrix:
     variable = _choose(variables, form, source, square)
     where = f"{source}, variable {quoted(variable.name)}" if variable.name else source
     if variable.obstacle:
-        raise InputError(f"{where} {variable.obstacle}.")
+        raise InputError(f"{where} {variable.obstacle.reason}.")
     check_real(variable.dtype, where)
     check_size(variable.shape, where)
     check_heading_unit(variable.name, form, source)
@@ -60,7 +60,7 @@ def _choose(variables: dict[str, Variable], form: GainFormat, source: str, squar
             name: each
             for name, each in variables.items()
             if each.dtype.kind in "fiucV" and _stack_axes(each.shape, square) and each.shape[1] > 1
-            if (square or each.shape[-2] > 1) and (not each.obstacle or "full(G)" in each.obstacle)
+            if (square or each.shape[-2] > 1) and (not each.obstacle or each.obstacle.sparse)
         }
         fault = "has several variables that may be the gains" if fitting else "has no matrix of gains"
         variables = fitting or variables

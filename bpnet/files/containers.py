@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,13 @@ from bpnet.files.gain_format import check_size
 _NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|(global )?(float |u?int\d+ )?(matrix|scalar)")
 
 
+class Obstacle(NamedTuple):
+    """Why an array cannot be loaded, and what to do about it."""
+
+    reason: str
+    sparse: bool = False
+
+
 @dataclass(frozen=True)
 class Variable:
     """An array that is not loaded yet. A sparse one loads as a masked array."""
@@ -30,8 +37,7 @@ class Variable:
     name: str
     shape: tuple[int, ...]
     load: Callable[[], NDArray[Any]]
-    obstacle: str = ""
-    """Why it cannot be loaded, and what to do."""
+    obstacle: Obstacle | None = None
     dtype: np.dtype[Any] = np.dtype(float)  # noqa: RUF009
     by_columns: bool = False
     """Whether it comes from MATLAB or its like, where the last axis usually counts the instances."""
@@ -85,9 +91,9 @@ def _hdf5(content: Content) -> Iterator[Variable]:
         reverse = bool(kind) or content.data.startswith((b"MATLAB", b"Julia data", b"HDF5-based Julia"))
         obstacle = _class_obstacle(kind.replace("complex ", "") or "double")
         if item.external or item.is_virtual:
-            obstacle = "keeps its values in other files. Copy them into this one"
+            obstacle = Obstacle("keeps its values in other files. Copy them into this one")
         if {"scale_factor", "add_offset"} & set(item.attrs):
-            obstacle = "is packed with a scale factor. Save the values themselves"
+            obstacle = Obstacle("is packed with a scale factor. Save the values themselves")
         axes = tuple(axis.label or (axis[0].name.split("/")[-1] if len(axis) else "") for axis in item.dims)
         step = -1 if reverse else 1
         loader = partial(load, item, reverse)
@@ -141,7 +147,9 @@ def _matrix_market(content: Content) -> Iterator[Variable]:
     data = f"{content.text.strip()}\n".encode()
     rows, columns, entries, layout, field, _ = mminfo(io.BytesIO(data))
     check_size((entries,), content.source)
-    yield Variable("", (rows, columns), load, "is a pattern with no gains" if field == "pattern" else "")
+    yield Variable(
+        "", (rows, columns), load, Obstacle("is a pattern with no gains") if field == "pattern" else None
+    )
 
 
 def _json(content: Content) -> Iterator[Variable]:
@@ -149,16 +157,16 @@ def _json(content: Content) -> Iterator[Variable]:
     for name, value in given.items() if isinstance(given, dict) else [("", given)]:
         cells = np.array(value, object)
         plain = {*map(type, cells.ravel())} <= {int, float, type(None)}
-        obstacle = "" if plain else "is not an array of numbers whose rows have one length"
+        obstacle = None if plain else Obstacle("is not an array of numbers whose rows have one length")
         yield Variable(name, cells.shape, partial(cells.astype, float), obstacle)
 
 
-def _class_obstacle(kind: str) -> str:
+def _class_obstacle(kind: str) -> Obstacle | None:
     if _NUMERIC_CLASS.fullmatch(kind):
-        return ""
+        return None
     if re.search("sparse|diagonal", kind):
-        return "is sparse. Save full(G) instead"
-    return f"is of the class {kind[:40]!r}. Save the gains as a real, numeric variable of their own"
+        return Obstacle("is sparse. Save full(G) instead", sparse=True)
+    return Obstacle(f"is of the class {kind[:40]!r}. Save the gains as a real, numeric variable of their own")
 
 
 LISTERS: dict[str, Callable[[Content], Iterator[Variable]]] = {

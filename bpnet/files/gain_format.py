@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from bpnet.errors import InputError, suggest
+from bpnet.errors import InputError, shown, suggest
 from bpnet.files.text import quoted
 
 T = TypeVar("T")
@@ -57,13 +57,13 @@ class GainFormat:
         for key, known in _CHOICES.items():
             value = getattr(self, key)
             if value is not getattr(GainFormat, key) and not (isinstance(value, str) and value in known):
-                raise InputError(f"{option(key)} cannot be {value!r}. {suggest(str(value), known)}")
+                raise InputError(f"{option(key)} cannot be {shown(value)}. {suggest(value, known)}")
         for key, (plain, need) in _PLAIN_FORMS.items():
             if (value := getattr(self, key)) is not None:
                 try:
                     object.__setattr__(self, key, plain(value))
                 except (TypeError, ValueError, OverflowError):
-                    raise InputError(f"{option(key)} needs {need}, not {value!r:.80}.") from None
+                    raise InputError(f"{option(key)} needs {need}, not {shown(value, 80)}.") from None
         if self.sounding_dbm is not None and self.unit != "db":
             raise InputError(f"{option('sounding_dbm')} needs {option('unit', 'db')}.")
 

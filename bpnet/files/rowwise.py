@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from bpnet.errors import InputError
+from bpnet.errors import InputError, shown
 from bpnet.files.gain_format import (
     GainFormat,
     Gains,
@@ -145,6 +145,6 @@ def _links(heard: Heard, columns: list[int], form: GainFormat, source: str) -> l
         raise InputError(
             f"{source} has no row from tx {quoted(tx)} to rx {quoted(rx)}, the link's own gain. Add it. "
             f"If the file names nodes and not links, pair them with {option('links', 'TX:RX,TX:RX')}, "
-            f"for example {link_text(row.cell(columns[0]), row.cell(columns[1]))!r:.200}."
+            f"for example {shown(link_text(row.cell(columns[0]), row.cell(columns[1])), 200)}."
         )
     return links

@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from bpnet.arguments import DICT, FUNCTION, LIST, NUMBER, TEXT, check_fields
-from bpnet.errors import InputError, suggest
+from bpnet.errors import InputError, shown, suggest
 from bpnet.model.arrays import Floats
 from bpnet.node.batch import BatchRx, BatchTx
 from bpnet.node.plain import Rx, Tx
@@ -145,7 +145,7 @@ class Protocol:
         for given, bases, name in ((self.tx, (Tx, BatchTx), "Tx"), (self.rx, (Rx, BatchRx), "Rx")):
             if not (isinstance(given, type) and issubclass(given, bases)):
                 raise InputError(
-                    f"Protocol(tx, rx) needs a subclass of {name} or Batch{name}, not {given!r}."
+                    f"Protocol(tx, rx) needs a subclass of {name} or Batch{name}, not {shown(given)}."
                 )
         if getattr(self.tx, "__abstractmethods__", None):
             raise InputError(
@@ -154,9 +154,11 @@ class Protocol:
         if isinstance(self.kinds, str) or not all(isinstance(kind, str) for kind in self.kinds):
             raise InputError('The kinds of a protocol are a list of names, such as ["rts", "cts"].')
         if not (self.send_if is None or callable(self.send_if)):
-            raise InputError(f"send_if is a function of (node, kind, new, old), not {self.send_if!r:.60}.")
+            raise InputError(f"send_if is a function of (node, kind, new, old), not {shown(self.send_if)}.")
         if Option(0, least=0, most=MAX_ROUNDS).convert(self.rounds) is None:
-            raise InputError(f"rounds must be a whole number from 0 to {MAX_ROUNDS:,}, not {self.rounds!r}.")
+            raise InputError(
+                f"rounds must be a whole number from 0 to {MAX_ROUNDS:,}, not {shown(self.rounds)}."
+            )
         for name, option in self.options.items():
             if name in ("rounds", "protocol") or not str(name).isidentifier():
                 raise InputError(f"An option cannot be called '{name}'. Give it another Python name.")
@@ -182,7 +184,7 @@ class Protocol:
             value = option.convert(given.get(name, option.default))
             if value is None:
                 raise InputError(
-                    f"Option '{name}' of '{self.name}' must be {option.allowed}, not {given[name]!r}."
+                    f"Option '{name}' of '{self.name}' must be {option.allowed}, not {shown(given[name])}."
                 )
             settings[name] = value
         return settings

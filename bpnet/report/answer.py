@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from bpnet.report.measures import Measures, SchemeOutcome
 from bpnet.report.tables import cells, number
-from bpnet.results import statistics
-from bpnet.results.statistics import Estimate
+from bpnet.results.statistics import means
+from bpnet.results.statistics.means import Estimate
 
 
 class Finding(NamedTuple):
@@ -41,7 +41,7 @@ def findings(measures: Measures) -> list[Finding]:
         return ratio
 
     def packets(array: str) -> Callable[[SchemeOutcome, SchemeOutcome], Estimate | None]:
-        return lambda *pair: statistics.ratio(
+        return lambda *pair: means.ratio(
             *(measures.results.array(each.name, array).sum(axis=(1, 2)) for each in pair)
         )
 

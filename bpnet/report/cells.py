@@ -15,7 +15,7 @@ from bpnet.radio.deployments import FACING_DEGREES, SECTORS
 from bpnet.report.charts import chart, key
 from bpnet.report.measures import Measures
 from bpnet.report.style import INK
-from bpnet.results import statistics
+from bpnet.results.statistics import means
 
 _RIM = "#777777"
 _SECTOR_REACH = 0.3
@@ -33,7 +33,7 @@ def edge_against_mean(measures: Measures) -> Figure:
         {each.name: {**each.look, "linestyle": ""} for each in measures.outcomes}, height=3.3
     )
     for each in measures.outcomes:
-        mean, edge = statistics.mean_rate(each.rates), each.entry["percentiles"]["5"] * measures.mhz
+        mean, edge = means.mean_rate(each.rates), each.entry["percentiles"]["5"] * measures.mhz
         across, upright = mean.interval, each.entry["intervals"].get("percentile_5")
         bar = {"color": each.look["color"], "linewidth": 1.0}
         if across:

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullLocator
 
 from bpnet.report.style import INK, lines, literal, new_figure, save, styled
-from bpnet.results.reader import file_stem
-from bpnet.results.storage import write_json
+from bpnet.results.storage import file_stem, write_json
 from bpnet.trials.complexity.verdicts import Growth, Judgement, as_json
 
 _UNITS = {"communication": "payload numbers a round", "computation": "operations and elements a step"}

@@ -9,13 +9,12 @@ import numpy as np
 
 from bpnet.errors import InputError
 from bpnet.model.arrays import Floats, Ints
-from bpnet.model.utilities import RATE_FLOOR, named_utility
+from bpnet.model.utilities import named_utility
 from bpnet.report.style import lines
-from bpnet.results import statistics
-from bpnet.results.overhead import overhead_of
-from bpnet.results.reader import Results
-from bpnet.results.statistics import Estimate
-from bpnet.results.table import judged_rates
+from bpnet.results.reading.run import Results, judged_rates
+from bpnet.results.statistics import means
+from bpnet.results.statistics.means import Estimate
+from bpnet.results.statistics.rates import overhead_of, starved
 from bpnet.scenario import schema
 
 _BASELINES = ("exhaustive", "reuse-1", "serving-only")
@@ -66,12 +65,12 @@ class SchemeOutcome:
     @property
     def starved(self) -> int:
         """How many links, over all drops, had no rate."""
-        return int((self.rates <= RATE_FLOOR).sum())
+        return starved(self.rates)
 
     @property
     def crowded_out(self) -> int:
         """How many more had none left after air time."""
-        return int((self.net_rates <= RATE_FLOOR).sum()) - self.starved
+        return starved(self.net_rates) - self.starved
 
     def estimate(self, key: str) -> Estimate | None:
         value, interval = self.entry[key], self.entry["intervals"][key]
@@ -113,11 +112,11 @@ class Measures:
     def is_a_yardstick(self, rates: Floats) -> bool:
         """A ratio to a geometric mean with over 1% of its rates at the floor would measure the floor."""
         rates = rates[~np.isnan(rates)]
-        return bool((rates <= RATE_FLOOR).mean() <= 0.01 if self.fair else rates.any())
+        return bool(starved(rates) <= 0.01 * rates.size if self.fair else rates.any())
 
     def ratio(self, rates: Floats, others: Floats) -> Estimate | None:
         """The run's measure of the first rates over that of the others, paired by drop."""
-        return statistics.share(rates, others, self.key)
+        return means.share(rates, others, self.key)
 
     @property
     def has_optimum(self) -> bool:
@@ -129,7 +128,7 @@ class Measures:
         if self.reference is None:
             return None
         if outcome.delivered is not None and self.reference.delivered is not None:
-            return statistics.ratio(outcome.delivered.astype(float), self.reference.delivered.astype(float))
+            return means.ratio(outcome.delivered.astype(float), self.reference.delivered.astype(float))
         return self.ratio(outcome.net_rates if net else outcome.rates, self.reference.rates)
 
     def _can_be_reference(self, outcome: SchemeOutcome) -> bool:

@@ -16,7 +16,7 @@ from bpnet.report.measures import Measures, SchemeOutcome
 from bpnet.report.messages import MessageKind, by_round, kinds_by_scheme
 from bpnet.report.network_map import MOST_EDGES, network_map
 from bpnet.report.style import save, styled, visible
-from bpnet.results.reader import Results
+from bpnet.results.reading.run import Results
 from bpnet.results.storage import DAMAGE, read_json, write_text
 from bpnet.results.traces import read_trace
 from bpnet.scenario import schema

@@ -11,7 +11,7 @@ from matplotlib.transforms import offset_copy
 from bpnet.report.charts import chart, key, whole_numbers, wide_scale
 from bpnet.report.measures import Measures, SchemeOutcome
 from bpnet.report.style import literal
-from bpnet.results.statistics import Estimate
+from bpnet.results.statistics.means import Estimate
 
 _MOST_LINEAR_ROUNDS = 30
 _APART_POINTS, _WIDEST_POINTS = 6, 24

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bpnet.report import style
-from bpnet.results.sweep import Sweep, SweepRow
+from bpnet.results.reading.sweep import Sweep, SweepRow
 from bpnet.study.grid import describe
 
 _PANELS = 12

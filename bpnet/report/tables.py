@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from bpnet.model.utilities import RATE_FLOOR
 from bpnet.report.measures import Measures
-from bpnet.results import statistics
-from bpnet.results.statistics import Estimate
+from bpnet.results.statistics import means
+from bpnet.results.statistics.means import Estimate
 
 
 class TableCell(NamedTuple):
@@ -150,7 +150,7 @@ def rates_table(measures: Measures) -> list[Column]:
         Column(
             "System utility",
             "a drop",
-            cells([statistics.mean(each.utility) for each in outcomes], least=-math.inf),
+            cells([means.mean(each.utility) for each in outcomes], least=-math.inf),
         ),
     ]
 

@@ -1,1 +1,1 @@
-"""The results folder: writing it, reading it, its summaries and its traces."""
+"""A results folder is written, read, and summed up in statistics. Each of these jobs has a package."""

@@ -1,29 +1,54 @@
-"""A folder's files: written so that a crash leaves the old or the new, and read as if they may be damaged."""
+"""Files are written so that a crash leaves the old or the new, and read as if they may be damaged."""
 
-import csv
 import io
 import json
 import math
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
-from itertools import chain
 from pathlib import Path
+from shlex import quote
 from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bpnet.errors import InputError
 from bpnet.scenario.bounds import parse_json, parse_toml
 
+FORMAT = 1
+"""Of a run's folder. `docs/results-folder.md` describes its files."""
+_LONGEST_STEM = 40
+REPLACEMENT = ".replacement"
+"""The folder in which new results grow, inside the one that they will overwrite."""
 DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, ArithmeticError, EOFError)
 """What reading a missing or damaged file raises, or using what it holds."""
 _MOST_PACKING = 1000
 """bpnet compresses no array. One that another tool has packed may be this many times its file's size."""
+
+
+def scheme_folder(folder: Path, index: int, name: str) -> Path:
+    return folder / "schemes" / file_stem(index, name)
+
+
+def file_stem(index: int, name: str) -> str:
+    """A scheme's name may be any text, so its files keep only the first harmless characters."""
+    return f"{index}-{re.sub(r'[^A-Za-z0-9-]+', '_', name)[:_LONGEST_STEM]}"
+
+
+def resume_command(folder: Path) -> str:
+    """Give the command that finishes the run in this folder."""
+    return f"bpnet run {quote(str(folder / 'scenario.toml'))} {resume_flags(folder)}"
+
+
+def resume_flags(folder: Path) -> str:
+    if folder.name == REPLACEMENT:
+        return f"{resume_flags(folder.parent)} --overwrite"
+    return f"--out {quote(str(folder))} --resume"
 
 
 @contextmanager
@@ -50,25 +75,6 @@ def write_json(path: Path, content: object) -> None:
     write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-@lru_cache(maxsize=1024)
-def _as_text(value: str) -> str:
-    """A spreadsheet would run text that starts like a formula, so it gets a leading apostrophe."""
-    return f"'{value}" if value.startswith(tuple("=+-@'\t\r")) else value
-
-
-def write_rows(text: IO[str], rows: Iterable[Sequence[object]]) -> None:
-    csv.writer(text, lineterminator="\n").writerows(
-        [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-    )
-
-
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with atomically(path) as file:
-        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-        write_rows(text, chain([header], rows))
-        text.detach()
-
-
 def write_arrays(path: Path, **arrays: Any) -> None:
     """Packed in memory first: on a full disk, numpy 2.0 leaves its archive open and prints a traceback."""
     packed = io.BytesIO()
@@ -89,6 +95,17 @@ def join_arrays(path: Path, parts: Sequence[Path], names: Iterable[str], length:
                         header = {"descr": array.dtype.str, "fortran_order": False, "shape": shape}
                         np.lib.format.write_array_header_1_0(member, header)
                     member.write(array.tobytes())
+
+
+@contextmanager
+def reading(path: Path, cure: str = "Restore it, or run the scenario again.") -> Iterator[Path]:
+    """Report whatever goes wrong in the block as damage to this file."""
+    try:
+        yield path
+    except InputError:
+        raise
+    except DAMAGE:
+        raise InputError(f"{path} is missing or damaged. {cure}") from None
 
 
 def read_json(path: Path) -> Any:

@@ -13,7 +13,7 @@ from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import ROLES, Role
 from bpnet.channel.messages import Message
 from bpnet.channel.sender import TracedFrame
-from bpnet.errors import InputError
+from bpnet.errors import InputError, check_format
 
 if TYPE_CHECKING:
     from bpnet.scenario.schema import Scenario
@@ -81,10 +81,7 @@ def read_trace(path: Path) -> Iterator[Frame]:
             first = next(values, None)
             if not isinstance(first, dict) or first.get("type") != _TYPE:
                 raise InputError(f"{path} is not a bpnet trace. Record one with `bpnet run ... --trace`.")
-            if first["format"] > FORMAT:
-                raise InputError(
-                    f"{path} has format {first['format']}, and this bpnet reads {FORMAT}. Upgrade it."
-                )
+            check_format(path, first["format"], FORMAT)
             scheme, codec = "", Codec((), 1, 64)
             for value in values:
                 if isinstance(value, list):

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bpnet.errors import InputError
+from bpnet.errors import InputError, shown
 
 MOST_DEPTH = 16
 """Levels of tables and lists. No format of bpnet has half as many."""
@@ -86,7 +86,7 @@ def bounded(value: Any, source: str, most_values: int = MOST_VALUES) -> Any:
 def _parts(value: Any, source: str, most_values: int) -> tuple[int, Any]:
     """How many values lie just inside this one, and those of them that need a look."""
     if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
-        raise InputError(f"{source} holds text that is not UTF-8: {value!r:.60}. Retype or rename it.")
+        raise InputError(f"{source} holds text that is not UTF-8: {shown(value)}. Retype or rename it.")
     if isinstance(value, Mapping):
         if odd := [type(key).__name__ for key in value if not isinstance(key, str)]:
             raise InputError(f"{source} has a key of type {odd[0]}. Keys are text.")
@@ -105,5 +105,5 @@ def usable_path(name: str | Path, folder: Path = Path()) -> Path:
         path.resolve().exists()
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or str(error).rstrip(".")
-        raise InputError(f"{str(name)!r:.200} cannot name a file: {reason}. Check the name.") from None
+        raise InputError(f"{shown(str(name), 200)} cannot name a file: {reason}. Check the name.") from None
     return path

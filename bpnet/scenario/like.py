@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from bpnet.errors import InputError, suggest
+from bpnet.errors import InputError, shown, suggest
 from bpnet.node.protocol import Protocol
 from bpnet.protocols.shipped import SHIPPED
 from bpnet.scenario.plugins import installed_protocols, is_search, load_protocol
@@ -57,7 +57,7 @@ def _is_protocol(name: str) -> bool:
 
 def _check_other(other: object, tables: Tables, followers: tuple[str, ...]) -> None:
     if not isinstance(other, str):
-        raise InputError(f'like takes the name of a scheme, such as like = "gaussian", not {other!r:.60}.')
+        raise InputError(f'like takes the name of a scheme, such as like = "gaussian", not {shown(other)}.')
     if other in followers:
         raise InputError(f"like goes in a circle: {' is like '.join((*followers, other))}. Leave one out.")
     if other not in tables and not _is_protocol(other):

@@ -5,8 +5,7 @@ import hashlib
 import math
 import tomllib
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ import tomli_w
 from bpnet.cluster.shipping import fingerprint
 from bpnet.emulator.coordinator import Task
 from bpnet.emulator.scheme import Scheme
-from bpnet.errors import InputError, suggest
+from bpnet.errors import Flag, InputError, at, check_format, suggest
 from bpnet.files.text import read_text
 from bpnet.node.protocol import Protocol
 from bpnet.protocols.shipped import SHIPPED
@@ -57,8 +56,10 @@ class Study:
     world: World
     sample: Sample
     schemes: list[Scheme]
-    fingerprints: dict[str, str]
-    """A hash of each file and each piece of the user's code that the results depend on."""
+    input_hashes: dict[str, str]
+    """A hash of each file, or problem, that all schemes depend on."""
+    code_hashes: dict[str, str]
+    """For each scheme that has nodes, a hash of the user's code in it."""
     notes: list[str]
     cautions: list[str]
     """What makes a comparison unfair. They stay with the results."""
@@ -76,11 +77,12 @@ def load_study(
     overrides: Mapping[str, Any] | None = None,
     schemes: SchemeChoice = (),
     problem: ProblemSource | None = None,
+    changed_by: Sequence[Flag] = (Flag.SET,),
 ) -> Study:
-    """Raises InputError for whatever would stop the study, including schemes that are too large."""
+    """Raise InputError for whatever would stop the study. `changed_by` says where the overrides came from."""
     label, text, given = _read(source)
     chosen = _add_schemes(given, schemes)
-    overrides = _plain(bounded(overrides or {}, "--set"))
+    overrides = plain(bounded(overrides or {}, str(Flag.SET)))
     changed = {key_path(key): value for key, value in overrides.items()}
     if problem is not None:
         radio = {key: value for key, value in given.get("radio", {}).items() if key == "bandwidth_mhz"}
@@ -89,19 +91,19 @@ def load_study(
     for section, kind in (("network", "apartments"), ("candidates", "levels")):
         if isinstance(given.get(section), dict):
             given[section].setdefault("kind", kind)
-    with _at(label):
+    with at(label):
         _anchor(given, Path.cwd())
 
     def place(path: tuple[str, ...]) -> str:
         if path and any(key[: len(path)] == path for key in changed):
-            return f"{label}, as changed by --set"
+            return f"{label}, as changed by {' or '.join(map(str, changed_by))}"
         line = line_of(text, path)
         return f"{label}, line {line}" if line else label
 
     scenario: schema.Scenario = validated(schema.Scenario, given, place)
     notes: list[str] = []
     settled: dict[str, Any] = {}
-    with _at(label):
+    with at(label):
         world = build_world(scenario, problem, notes, settled)
         scenario = scenario.model_copy(update={"network": scenario.network.model_copy(update=settled)})
         build_faults(scenario.channel, world)
@@ -110,13 +112,13 @@ def load_study(
         _check_trace(scenario)
         if not scenario.schemes:
             raise InputError(
-                "There is nothing to run. Add a table such as [schemes.gaussian], or give --scheme."
+                f"There is nothing to run. Add a table such as [schemes.gaussian], or give {Flag.SCHEME}."
             )
         if len(scenario.schemes) > MOST_SCHEMES:
             raise InputError(f"There are more than {MOST_SCHEMES:,} schemes. Share them among several runs.")
-    ready, resolved, prints = [], {}, _file_prints(scenario, world)
+    ready, resolved, code = [], {}, {}
     for name in chosen or scenario.schemes:
-        with _at(place(("schemes", name))):
+        with at(place(("schemes", name))):
             if (
                 not name.strip()
                 or len(name) > _LONGEST_NAME
@@ -129,7 +131,7 @@ def load_study(
             own = schema.overrides_in(settings)
             scheme = make_scheme(name, protocol or spec, {k: v for k, v in settings.items() if k not in own})
         _check_overrides(name, own, place)
-        with _at(place(("schemes", name))):
+        with at(place(("schemes", name))):
             task = build_task(
                 scenario.model_copy(update={"schemes": {name: own}}).of_scheme(name), scheme, world
             )
@@ -139,37 +141,39 @@ def load_study(
         resolved[name] = {"protocol": spec if isinstance(spec, str) else FROM_PYTHON}
         if scheme.protocol:
             resolved[name].update(rounds=scheme.rounds, **scheme.options)  # type: ignore[call-overload]
-            prints[f"the code of scheme '{name}'"] = fingerprint(scheme.protocol)
+            code[name] = fingerprint(scheme.protocol)
         resolved[name].update(own)  # type: ignore[arg-type]
     protocols = {scheme.name: scheme.protocol for scheme in ready if scheme.protocol}
     cautions = unequal_variants(protocols, resolved, scenario.schemes)
     name = Path(label).stem if text else "run"
     scenario = scenario.model_copy(update={"schemes": resolved, "title": scenario.title or name})
-    return Study(name, scenario, world, sample, ready, prints, [*notes, *cautions], cautions)
+    return Study(
+        name,
+        scenario,
+        world,
+        sample,
+        ready,
+        _input_hashes(scenario, world),
+        code,
+        [*notes, *cautions],
+        cautions,
+    )
 
 
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error.__cause__
-
-
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Python callers pass tuples, paths and numpy values where TOML has lists, text and numbers."""
     if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: plain(each) for key, each in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist()) if value.dtype == object else value.tolist()
+        return plain(value.tolist()) if value.dtype == object else value.tolist()
     if isinstance(value, tuple | list | range):
-        return [_plain(each) for each in value]
+        return [plain(each) for each in value]
     return str(value) if isinstance(value, Path) else value
 
 
 def _read(source: ScenarioSource) -> tuple[str, str, dict[str, Any]]:
     if isinstance(source, Mapping):
-        label, text, given = "The scenario", "", _plain(bounded(source, "The scenario"))
+        label, text, given = "The scenario", "", plain(bounded(source, "The scenario"))
     else:
         path = find_scenario(source)
         label, text = str(source), read_text(path, _LIMIT_BYTES)
@@ -180,12 +184,10 @@ def _read(source: ScenarioSource) -> tuple[str, str, dict[str, Any]]:
             if "\N{NO-BREAK SPACE}" in text:
                 cure = "It holds no-break spaces, as text from a web page does: retype them."
             raise InputError(f"{label} is not valid TOML: {error}. {cure}") from None
-        with _at(label):
+        with at(label):
             _anchor(given, path.resolve().parent)
-    if isinstance(given.get("format"), int) and given["format"] > schema.FORMAT:
-        raise InputError(
-            f"{label} has format {given['format']}, and this bpnet reads {schema.FORMAT}. Upgrade it."
-        )
+    if isinstance(given.get("format"), int):
+        check_format(label, given["format"], schema.FORMAT)
     if not isinstance(given.setdefault("schemes", {}), dict):
         raise InputError(f"{label}: schemes must be tables, each with a header such as [schemes.gaussian].")
     return label, text, given
@@ -202,7 +204,7 @@ def _add_schemes(given: dict[str, Any], choice: SchemeChoice) -> list[str]:
         if isinstance(spec, str) and spec in given["schemes"] and not taken:
             specs.setdefault(spec, spec)
             continue
-        with _at("--scheme"):
+        with at(str(Flag.SCHEME)):
             if isinstance(spec, str) and spec.replace("-", "").isalnum():
                 _check_known(spec, given)
             name = default_name(spec) if isinstance(spec, str | Protocol) else make_scheme("", spec, {}).name
@@ -232,7 +234,7 @@ def _override(given: dict[str, Any], changed: dict[tuple[str, ...], Any]) -> Non
     for path, value in changed.items():
         defined = any((*path[:2], key) in changed for key in ("protocol", "like"))
         if path[0] == "schemes" and len(path) > 2 and not defined:
-            with _at(f"--set {'.'.join(path)}"):
+            with at(f"{Flag.SET} {'.'.join(path)}"):
                 _check_known(path[1], given)
         assign(given, path, value if isinstance(value, Protocol) else copy.deepcopy(value))
 
@@ -273,7 +275,7 @@ def _check_trace(scenario: schema.Scenario) -> None:
             )
 
 
-def _file_prints(scenario: schema.Scenario, world: World) -> dict[str, str]:
+def _input_hashes(scenario: schema.Scenario, world: World) -> dict[str, str]:
     prints = {}
     for section, key in _FILE_KEYS:
         if name := getattr(getattr(scenario, section), key, None):

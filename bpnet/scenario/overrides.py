@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from bpnet.errors import InputError, suggest
+from bpnet.errors import InputError, shown, suggest
 from bpnet.scenario.bounds import MOST_DEPTH, TOO_DEEP, bounded, parse_toml
 
 _MOST_PROBLEMS = 10
@@ -119,4 +119,4 @@ def _describe(error: dict[str, Any], given: Any) -> tuple[tuple[str, ...], str]:
         return (*path, "kind"), f"cannot be '{context['tag']}'. {suggest(context['tag'], kinds)}"
     wanted = re.sub(r"^\w+ should", "should", error["msg"]).replace(" after validation", "")
     wanted = re.sub(r"a valid dictionary.*", "a table", wanted)
-    return tuple(path), f"{wanted}; it is {error['input']!r:.60}."
+    return tuple(path), f"{wanted}; it is {shown(error['input'])}."

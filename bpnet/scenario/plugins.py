@@ -11,7 +11,7 @@ from typing import Any
 
 from bpnet.emulator.failures import explain
 from bpnet.emulator.scheme import Scheme
-from bpnet.errors import InputError, suggest
+from bpnet.errors import InputError, shown, suggest
 from bpnet.model.ascent import steepest_ascent
 from bpnet.model.search import exhaustive
 from bpnet.node.protocol import MAX_ROUNDS, Option, Protocol
@@ -64,7 +64,7 @@ def load_protocol(spec: str | Protocol) -> Protocol:
     if isinstance(spec, Protocol):
         found = spec
     elif not isinstance(spec, str):
-        raise InputError(f"A protocol is a name, a file or a bpnet.Protocol(tx, rx), not {spec!r}.")
+        raise InputError(f"A protocol is a name, a file or a bpnet.Protocol(tx, rx), not {shown(spec)}.")
     elif spec in SHIPPED:
         return SHIPPED[spec]
     elif spec in SEARCHES:
@@ -100,7 +100,7 @@ def make_scheme(name: str, spec: str | Protocol, settings: Mapping[str, object])
     rounds = rule.convert(given)
     if rounds is None:
         allowed = rule.allowed if protocol.rounds else "0, as it sends nothing"
-        raise InputError(f"The rounds of '{protocol.name}' must be {allowed}, not {given!r}.")
+        raise InputError(f"The rounds of '{protocol.name}' must be {allowed}, not {shown(given)}.")
     return Scheme(name, protocol, int(rounds), protocol.settings(options))
 
 

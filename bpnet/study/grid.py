@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, islice, product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bpnet.errors import InputError
+from bpnet.errors import Flag, InputError, shown
 from bpnet.node.protocol import Protocol
 from bpnet.scenario.bounds import bounded
+from bpnet.scenario.loading import plain
 from bpnet.scenario.overrides import key_path, parse_value
 from bpnet.scenario.plugins import default_name
 
@@ -53,28 +53,19 @@ def axes_of(vary: object) -> list[Axis]:
         return vary
     if not (isinstance(vary, Mapping) and vary):
         raise InputError(
-            f'vary takes keys with values, as in {{"channel.loss": [0, 0.1]}}, not {vary!r:.60}.'
+            f'vary takes keys with values, as in {{"channel.loss": [0, 0.1]}}, not {shown(vary)}.'
         )
     axes = []
     for key, given in vary.items():
         keys = _split(key) if isinstance(key, str) else key if isinstance(key, tuple) else ()
         if not (keys and all(isinstance(each, str) and each for each in keys)):
-            raise InputError(f'vary: {key!r:.60} is not a dotted key, such as "channel.loss".')
+            raise InputError(f'vary: {shown(key)} is not a dotted key, such as "channel.loss".')
         listed = np.iterable(given) and not isinstance(given, str | bytes | Mapping)
         values = list(islice(given, MOST_POINTS + 1)) if listed else []
         if not 0 < len(values) <= MOST_POINTS:
-            raise InputError(f"vary: {key} takes a list of 1 to {MOST_POINTS:,} values, not {given!r:.60}.")
-        axes.append(Axis(tuple(keys), tuple(map(_typed, bounded(values, f"vary: {key}")))))
+            raise InputError(f"vary: {key} takes a list of 1 to {MOST_POINTS:,} values, not {shown(given)}.")
+        axes.append(Axis(tuple(keys), tuple(plain(bounded(values, f"vary: {key}")))))
     return axes
-
-
-def _typed(value: Any) -> Any:
-    """As the command line would have it."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_typed(each) for each in value]
-    return str(value) if isinstance(value, Path) else value
 
 
 def _split(text: str) -> list[str]:
@@ -107,10 +98,10 @@ def points(axes: Sequence[Axis], fixed: Iterable[str]) -> list[tuple[Any, ...]]:
         raise InputError(f"{len(varied):,} keys are varied, and the limit is {MOST_KEYS:,}. Vary less.")
     for first, second in combinations(sorted(varied, key=len), 2):
         if second[: len(first)] == first:
-            raise InputError(f"{'.'.join(second)} is varied twice. Give all its values in one --vary.")
+            raise InputError(f"{'.'.join(second)} is varied twice. Give all its values in one {Flag.VARY}.")
     for key in fixed:
         if any(key_path(key)[: len(path)] == path for path in varied):
-            raise InputError(f"{key} is both set and varied. Leave it out of --set.")
+            raise InputError(f"{key} is both set and varied. Leave it out of {Flag.SET}.")
     count = math.prod(len(axis.values) for axis in axes)
     if count > MOST_POINTS:
         raise InputError(f"The grid has {count:,} points, and the limit is {MOST_POINTS:,}. Vary less.")

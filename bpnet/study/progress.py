@@ -1,4 +1,4 @@
-"""How a call from Python tells of its progress: with a bar in a notebook, and not at all in a script."""
+"""A listener hears of a run's progress. By default a notebook shows a bar, and a script only the notes."""
 
 import sys
 import time
@@ -7,10 +7,28 @@ from html import escape
 from typing import Any
 
 from bpnet.errors import printable
-from bpnet.results.recording import Listener
-from bpnet.study.keywords import with_keywords
 
 _REDRAW_SECONDS = 0.25
+
+
+class Listener:
+    """Hears how a run is going. This one does nothing with it."""
+
+    def begin(self, scheme: str, done: int, total: int) -> Any:
+        """A scheme starts, perhaps while others go on. Work is counted in slots of one drop.
+
+        A function that this returns hears of the scheme's progress in place of `advance`.
+        """
+
+    def advance(self, drop_slots: int) -> None: ...
+
+    def note(self, text: str) -> None: ...
+
+
+def progress_of(listener: Listener, name: str, done: int, total: int) -> Callable[[int], None]:
+    """Announce some work, and give the function that hears of its progress."""
+    own = listener.begin(name, done, total)
+    return own if callable(own) else listener.advance
 
 
 def default_listener() -> Listener:
@@ -23,7 +41,7 @@ class _Notes(Listener):
     """A note may say that a comparison is unfair, so even a script shows it."""
 
     def note(self, text: str) -> None:
-        print(printable(with_keywords(text)), file=sys.stderr)
+        print(printable(text), file=sys.stderr)
 
 
 class _Bar(_Notes):

@@ -1,97 +1,53 @@
-"""Running a study into a results folder."""
+"""A study is played into a results folder."""
 
-import os
+import shlex
 import shutil
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+import tomllib
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
 from bpnet.cluster.session import Session, work_through
 from bpnet.emulator.executor import HeadLost
-from bpnet.emulator.failures import NodeError
+from bpnet.emulator.failures import Failure, NodeError
 from bpnet.emulator.work import SideTask, Work
 from bpnet.errors import BpnetError, InputError, RunError
 from bpnet.results import traces
-from bpnet.results.final_files import finish
-from bpnet.results.folder import is_empty, locked, new_folder, pending_drops, prepare
-from bpnet.results.overhead import overrun_warnings
-from bpnet.results.reader import Results, resume_command
-from bpnet.results.recording import BatchRecorder, Listener, Tracing, progress_of, scheme_header
-from bpnet.results.saving import BatchSaver
+from bpnet.results.reading.run import Results
+from bpnet.results.statistics.rates import overrun_warnings
+from bpnet.results.writing.batches import BatchSaver, pending_drops
+from bpnet.results.writing.final_files import finish
+from bpnet.results.writing.folder import RUN, Destination, NotResumable, claimed, is_empty
+from bpnet.results.writing.identity import prepare
+from bpnet.results.writing.recording import BatchRecorder, Tracing, scheme_header
 from bpnet.scenario.loading import Study
-from bpnet.study.repeating import to_repeat
+from bpnet.scenario.plugins import FROM_PYTHON
+from bpnet.study.progress import Listener, progress_of
 
 
-def run_study(
-    study: Study,
-    session: Session,
-    out: Path | None,
-    *,
-    resume: bool = False,
-    trace: bool = False,
-    listener: Listener | None = None,
-) -> Results:
-    """Every scheme meets the same drops. With `resume`, saved batches are not played again."""
-    if resume and out is None:
-        raise InputError("--resume needs --out, the folder of the run to finish.")
-    made = out is None or not os.path.lexists(out)
-    listener, folder = listener or Listener(), out or new_folder(study.name)
+def run_study(study: Study, session: Session, to: Destination, trace: bool, listener: Listener) -> Results:
+    """Play every scheme on the same drops. Batches that a resumed folder holds are not played again."""
     for note in study.notes:
         listener.note(note)
-    with locked(folder):
+    with claimed(to, RUN, study.name, listener.note) as folder:
         fresh = is_empty(folder)
         try:
-            with advising(folder, "batches/*/*.npz", resume_command(folder), listener):
-                run = Run(study, folder, session, listener, prepare(folder, study, trace, resume))
-                if not run.is_finished:
-                    work_through(session, run.works())
-                    finish(folder, study, run.trace, session.backend)
+            run = Run(study, folder, session, listener, prepare(folder, study, trace))
+            if not run.is_finished:
+                work_through(session, run.works())
+                finish(folder, study, run.trace, session.backend)
         except BpnetError as error:
-            if fresh and not isinstance(error, _DropFailed | HeadLost):
-                _remove_if_unused(folder, made)
+            # A run that never got going must not stand in the way of the next attempt.
+            begun = {folder / RUN.mark, folder / "scenario.toml"}
+            if fresh and set(folder.iterdir()) == begun and not isinstance(error, NotResumable | HeadLost):
+                for path in begun:
+                    path.unlink()
             raise
         shutil.rmtree(folder / "batches", ignore_errors=True)
-    results = Results(folder)
+    results = Results(to.out or folder)
     run.warn_of_overruns(results.summary)
     return results
-
-
-@contextmanager
-def advising(folder: Path, saved: str, again: str, listener: Listener) -> Iterator[None]:
-    """However the block is broken off, say how to go on: by `again`, if any file matches `saved`."""
-    advice = f"Finished batches are saved. To go on: {again}"
-    try:
-        yield
-    except KeyboardInterrupt:
-        listener.note(advice)
-        raise
-    except OSError as error:
-        raise RunError(
-            f"Could not write to {folder}: {error.strerror or error}. Finished batches are safe. "
-            f"Mend that, and then: {again}"
-        ) from error
-    except RunError as error:
-        if isinstance(error, HeadLost):
-            raise HeadLost(f"{error}\n{advice}") from None
-        if any(folder.glob(saved)) and not isinstance(error, _DropFailed):
-            raise RunError(f"{error}\n{advice}") from error.__cause__
-        raise
-
-
-class _DropFailed(RunError):
-    """Its message names the folder's scenario file, which must therefore stay."""
-
-
-def _remove_if_unused(folder: Path, made: bool) -> None:
-    """A run that never got going must not stand in the way of the next attempt."""
-    own = [folder / "run.json", folder / "scenario.toml"]
-    if set(folder.iterdir()) == set(own):
-        for path in own:
-            path.unlink()
-        if made:
-            folder.rmdir()
 
 
 class Run:
@@ -160,12 +116,33 @@ class _SchemeSink(BatchSaver):
         run = self._run
         if isinstance(error, NodeError):
             file, deadline_s = run.folder / "scenario.toml", run.session.deadline_s
-            raise _DropFailed(
+            raise NotResumable(
                 f"{run.place}Scheme '{self._name}': {error}\nTo repeat just that in one process, for a "
-                f"debugger:\n  {to_repeat(file, run.study, self._name, error.failure, deadline_s)}"
+                f"debugger:\n  {_to_repeat(file, run.study, self._name, error.failure, deadline_s)}"
             ) from error.__cause__
         kind = InputError if isinstance(error, InputError) else RunError
         raise kind(f"{run.place}{error}") from error.__cause__
 
     def done(self) -> Iterable[SideTask]:
         return self._run.scheme_done()
+
+
+def _to_repeat(file: Path, study: Study, scheme: str, failure: Failure, deadline_s: float) -> str:
+    """Give a command that repeats a failure, or a line of Python where objects were passed."""
+    drops, scenario = failure.drops, tomllib.loads(study.toml)
+    settings: dict[str, object] = {"first_drop": drops[0], "drops": drops[-1] - drops[0] + 1}
+    if study.scenario.trace.drops is not None:
+        settings["trace"] = {}
+    own_protocol = scenario["schemes"][scheme]["protocol"] == FROM_PYTHON
+    own_problem = scenario["network"]["kind"] == "problem" and "file" not in scenario["network"]
+    if not (own_protocol or own_problem):
+        words = ["bpnet", "run", str(file), "--scheme", scheme]
+        words += [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+        words += ["--deadline", f"{deadline_s:g}"] if failure.stuck else []
+        return shlex.join([*words, "--backend", "local", "--debug"])
+    named = "[protocol]" if own_protocol else repr([scheme])
+    problem = "problem=problem, " if own_problem else ""
+    where = (
+        f"session=bpnet.Session('local', deadline_s={deadline_s:g})" if failure.stuck else "backend='local'"
+    )
+    return f"bpnet.run({str(file)!r}, schemes={named}, {problem}set={settings}, {where})"

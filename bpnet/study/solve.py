@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bpnet.arguments import check_seed
 from bpnet.channel.ledger import Count
 from bpnet.channel.medium import Conditions
 from bpnet.cluster.session import Session, work_through
@@ -14,7 +15,7 @@ from bpnet.emulator.coordinator import BatchResult, SlotRecord, Task
 from bpnet.emulator.failures import NodeError
 from bpnet.emulator.scheme import Scheme
 from bpnet.emulator.work import Collector, Recorder, Work
-from bpnet.errors import InputError, RunError
+from bpnet.errors import Flag, InputError, RunError, shown
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.candidates import Bands
 from bpnet.model.problem import Problem
@@ -46,13 +47,13 @@ def per_link(value: ArrayLike, links: int, name: str, positive: bool) -> Floats:
     try:
         array = np.atleast_1d(np.asarray(value, float))
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number or a list of numbers, not {value!r}.") from None
+        raise InputError(f"{name} must be a number or a list of numbers, not {shown(value)}.") from None
     if array.shape not in ((1,), (links,)):
         raise InputError(
             f"{name} has {array.size} values for {links} link(s). Give one for each, or a single one."
         )
     if not ((array >= (1e-60 if positive else 0)) & (array <= 1e60)).all():
-        raise InputError(f"{name} must be from {'1e-60' if positive else 0} to 1e60, not {value!r:.60}.")
+        raise InputError(f"{name} must be from {'1e-60' if positive else 0} to 1e60, not {shown(value)}.")
     return np.broadcast_to(array, links)
 
 
@@ -60,7 +61,7 @@ def power_problem(gains: Floats, noise_w: ArrayLike, power_w: ArrayLike, levels:
     """Power control on gains [instance, rx, tx]."""
     links = gains.shape[1]
     if not isinstance(levels, int | np.integer) or levels < 2:
-        raise InputError(f"levels must be a whole number from 2 up, not {levels!r}.")
+        raise InputError(f"levels must be a whole number from 2 up, not {shown(levels)}.")
     noise, power = per_link(noise_w, links, "noise", True), per_link(power_w, links, "power", False)
     if gains.max() * power.max() > 1e60 * noise.min():
         raise InputError(
@@ -85,8 +86,7 @@ def solve_problem(
     seed: int,
     channel: Mapping[str, Any] | None,
 ) -> Solution:
-    if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**63):
-        raise InputError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed!r}.")
+    check_seed(seed)
     if not (abs(gap_db) <= 300 and 0 <= price_per_w < np.inf):
         raise InputError(
             "The gap must be within 300 dB of 0, and the price of power finite and not negative."
@@ -107,7 +107,7 @@ def solve_problem(
     try:
         work_through(session, [Work(task, [range(len(stack))], sink, _DecisionRecorder)])
     except NodeError as error:
-        hint = "A drop is an instance here. For a debugger, use the local backend: --backend local --debug"
+        hint = f"A drop is an instance here. For a debugger, use the local backend: {Flag.DEBUG}"
         raise RunError(f"{error}\n{hint}") from error.__cause__
     found, scores = _Decisions(*map(np.concatenate, zip(*sink.records, strict=True))), None
     if (top := found.scores.max(axis=2, keepdims=True)).min() > -np.inf:
@@ -146,11 +146,11 @@ class _DecisionRecorder(Recorder):
     def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:
         links = episode.world.links
         self._scores = np.full((len(episode.drops), *links.candidates.shape[:2]), -np.inf)
-        for shown in decided.shown:
-            drop, link = np.divmod(shown.rows, episode.links)
+        for each in decided.shown:
+            drop, link = np.divmod(each.rows, episode.links)
             count = links.counts[link[0]]
-            if (shown.role, shown.name, shown.values.shape[1:]) == ("tx", "scores", (count,)):
-                self._scores[drop, link, :count] = shown.values
+            if (each.role, each.name, each.values.shape[1:]) == ("tx", "scores", (count,)):
+                self._scores[drop, link, :count] = each.values
 
     def record(self, played: BatchResult) -> _Decisions:
         counts = played.ledger.total().sum(axis=1)[None]

@@ -7,6 +7,7 @@ Invariants:
 """
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -16,18 +17,18 @@ from typing import Any
 
 from bpnet.cluster.session import Session, work_through
 from bpnet.emulator.work import SideTask, Work
-from bpnet.errors import InputError
-from bpnet.results import finishing_elsewhere
-from bpnet.results.final_files import finish
-from bpnet.results.folder import locked, new_folder, prepare
-from bpnet.results.reader import resume_flags
-from bpnet.results.recording import Listener
+from bpnet.errors import Flag, InputError, at
+from bpnet.results.reading.sweep import Sweep, SweepRow
 from bpnet.results.storage import DAMAGE
-from bpnet.results.sweep import Sweep, write_table
+from bpnet.results.writing.csv_files import write_csv
+from bpnet.results.writing.final_files import finish, finish_elsewhere, packed, store
+from bpnet.results.writing.folder import SWEEP, Destination, claimed, how_to_resume, locked
+from bpnet.results.writing.identity import prepare
 from bpnet.scenario.loading import ScenarioSource, SchemeChoice, Study, load_study
 from bpnet.scenario.to_world import ProblemSource
 from bpnet.study import grid
-from bpnet.study.run import Run, advising
+from bpnet.study.progress import Listener
+from bpnet.study.run import Run
 from bpnet.study.sweep_plan import inputs_of, only, plan_of, prepare_sweep, run_name
 
 _LIGHT_LINKS = 1000
@@ -37,28 +38,20 @@ def run_sweep(
     source: ScenarioSource,
     axes: Sequence[grid.Axis],
     session: Session,
-    out: Path | None,
-    *,
+    to: Destination,
     overrides: Mapping[str, Any],
-    schemes: SchemeChoice = (),
-    problem: ProblemSource | None = None,
-    resume: bool = False,
-    listener: Listener | None = None,
+    schemes: SchemeChoice,
+    problem: ProblemSource | None,
+    listener: Listener,
 ) -> Sweep:
     """Play every point of the grid, and write `sweep.csv`."""
-    if resume and out is None:
-        raise InputError("--resume needs --out, the folder of the sweep to finish.")
-    listener, names, points = listener or Listener(), [a.name for a in axes], grid.points(axes, overrides)
+    names, points = [axis.name for axis in axes], grid.points(axes, overrides)
     places = [grid.describe(names, point) for point in points]
 
     def load(index: int) -> Study:
-        try:
-            return load_study(
-                source, {**overrides, **grid.settings_at(axes, points[index])}, schemes, problem
-            )
-        except InputError as error:
-            reason = str(error).replace("changed by --set", "changed by --vary or --set")
-            raise InputError(f"At {places[index]}: {reason}") from error.__cause__
+        settings = {**overrides, **grid.settings_at(axes, points[index])}
+        with at(f"At {places[index]}"):
+            return load_study(source, settings, schemes, problem, (Flag.VARY, Flag.SET))
 
     inputs, held, notes = [], {}, []
     for index in range(len(points)):
@@ -67,37 +60,41 @@ def run_sweep(
         if _is_light(study):
             held[index] = study
     plan = plan_of(names, points, inputs, places)
-    folder = out or new_folder(f"{study.name}-sweep")
     for note in dict.fromkeys(notes):
         listener.note(note)
 
-    def works(locks: ExitStack) -> Iterator[Work]:
+    def works(folder: Path, locks: ExitStack) -> Iterator[Work]:
         for index, point in enumerate(plan["points"]):
             if not (new := [name for name, run in point["runs"].items() if run == run_name(index)]):
                 continue
             study = held.get(index) or load(index)
             if not held.pop(index, None) and inputs_of(study) != inputs[index]:
-                raise InputError(
-                    f"The scenario or a file that it uses changed during the sweep. Undo that, and add "
-                    f"{resume_flags(folder)}."
-                )
+                cure = f"Undo that, and {how_to_resume(folder, SWEEP)}"
+                raise InputError(f"The scenario or a file that it uses changed during the sweep. {cure}")
             run = _Point(only(study, new), folder / run_name(index), session, listener, locks)
             run.label, run.place = f"{index + 1}/{len(points)} {places[index]}: ", f"At {places[index]}: "
             yield from run.open()
 
-    with locked(folder), ExitStack() as locks:
-        prepare_sweep(folder, plan, resume)
-        again = f"repeat the command with {resume_flags(folder)}"
-        with advising(folder, "runs/*/schemes", again, listener):
-            work_through(session, works(locks), many=True)
-        write_table(sweep := Sweep(folder))
-    return sweep
+    with claimed(to, SWEEP, f"{study.name}-sweep", listener.note) as folder, ExitStack() as locks:
+        prepare_sweep(folder, plan)
+        work_through(session, works(folder, locks), many=True)
+        _write_table(sweep := Sweep(folder))
+    return Sweep(to.out) if to.out and to.overwrite else sweep
+
+
+def _write_table(sweep: Sweep) -> None:
+    def cells(row: SweepRow) -> tuple[object, ...]:
+        # As text, -inf would get the apostrophe that guards against formulas.
+        values = (-math.inf if value == "-inf" else value for value in row.values)
+        return row.point, *values, row.scheme, row.measure, row.value, *(row.interval or ("", "")), row.run
+
+    header = ("point", *sweep.axes, "scheme", "measure", "value", "low", "high", "run")
+    write_csv(sweep.folder / "sweep.csv", header, map(cells, sweep.rows))
 
 
 def _is_light(study: Study) -> bool:
     """One that may hold much, such as a gain file, is loaded again when its turn comes."""
-    code_alone = all(name.startswith("the code of") for name in study.fingerprints)
-    return code_alone and len(study.world.links) <= _LIGHT_LINKS
+    return not study.input_hashes and len(study.world.links) <= _LIGHT_LINKS
 
 
 class _Point(Run):
@@ -111,7 +108,7 @@ class _Point(Run):
 
     def open(self) -> list[Work]:
         self._lock.enter_context(locked(self.folder))
-        self.trace = prepare(self.folder, self.study, trace=False, resume=True)
+        self.trace = prepare(self.folder, self.study, trace=False)
         if self.is_finished:
             self._close()
             return []
@@ -120,14 +117,14 @@ class _Point(Run):
     def all_done(self) -> Iterable[SideTask]:
         """Summaries and tables cost several times all else that the command does for a point."""
         arguments = self.study, self.trace, self.session.backend
-        if self.session.backend == "ray" and (batches := finishing_elsewhere.packed(self.folder)):
-            return [SideTask(partial(finishing_elsewhere.final_files, batches, *arguments), self._store)]
+        if self.session.backend == "ray" and (batches := packed(self.folder)):
+            return [SideTask(partial(finish_elsewhere, batches, *arguments), self._store)]
         finish(self.folder, *arguments)
         self._close()
         return ()
 
     def _store(self, files: dict[str, bytes]) -> None:
-        finishing_elsewhere.store(self.folder, files)
+        store(self.folder, files)
         self._close()
 
     def _close(self) -> None:

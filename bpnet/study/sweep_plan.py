@@ -10,10 +10,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from bpnet.emulator.scheme import Scheme
-from bpnet.errors import InputError
-from bpnet.results.folder import is_empty
-from bpnet.results.storage import DAMAGE, read_json, write_json
-from bpnet.results.sweep import FORMAT
+from bpnet.errors import Flag, InputError, check_format
+from bpnet.results.reading.sweep import FORMAT
+from bpnet.results.storage import read_json, reading, write_json
+from bpnet.results.writing.folder import SWEEP, is_empty, refuse_changes
 from bpnet.scenario.loading import Study
 from bpnet.study import grid
 
@@ -38,7 +38,6 @@ def run_name(point: int) -> str:
 
 def inputs_of(study: Study) -> dict[str, str]:
     """For each scheme, a hash of everything that its results can depend on."""
-    files = {name: each for name, each in study.fingerprints.items() if not name.startswith("the code of")}
 
     def of(scheme: Scheme) -> str:
         shared = _settings(study.scenario.of_scheme(scheme.name))
@@ -46,8 +45,10 @@ def inputs_of(study: Study) -> dict[str, str]:
         if not scheme.rounds:
             # There are no frames for the control channel to harm or hold up.
             channel = {key: channel[key] for key in ("gain_error_db", "gain_lag_slots") if scheme.protocol}
-        own = study.scenario.schemes[scheme.name], study.fingerprints.get(_code_of(scheme.name))
-        return hashlib.sha256(json.dumps([shared, files, channel, own], sort_keys=True).encode()).hexdigest()
+        own = study.scenario.schemes[scheme.name], study.code_hashes.get(scheme.name)
+        return hashlib.sha256(
+            json.dumps([shared, study.input_hashes, channel, own], sort_keys=True).encode()
+        ).hexdigest()
 
     return {scheme.name: of(scheme) for scheme in study.schemes}
 
@@ -61,10 +62,6 @@ def _settings(section: BaseModel) -> dict[str, Any]:
         elif isinstance(value, BaseModel):
             settings[key] = _settings(value)
     return settings
-
-
-def _code_of(scheme: str) -> str:
-    return f"the code of scheme '{scheme}'"
 
 
 def plan_of(
@@ -83,42 +80,26 @@ def plan_of(
     return {"format": FORMAT, "axes": names, "points": planned}
 
 
-def prepare_sweep(folder: Path, plan: dict[str, Any], resume: bool) -> None:
+def prepare_sweep(folder: Path, plan: dict[str, Any]) -> None:
     """Start the locked folder, or check that it holds this very sweep."""
-    path = folder / "sweep.json"
     if is_empty(folder):
-        write_json(path, plan)
-        return
-    if not resume:
-        raise InputError(
-            f"{folder} is not empty. Add --overwrite to replace its results or --resume to finish its sweep, "
-            "or give another --out."
-        )
+        write_json(folder / SWEEP.mark, plan)
     parts: dict[str, Callable[[Any], Any]] = {
-        "--vary": lambda each: (each["axes"], [point["values"] for point in each["points"]]),
+        str(Flag.VARY): lambda each: (each["axes"], [point["values"] for point in each["points"]]),
         "the list of schemes": lambda each: [list(point["runs"]) for point in each["points"]],
-        "the scenario, --set or a file that they name": lambda each: each["points"],
+        f"the scenario, {Flag.SET} or a file that they name": lambda each: each["points"],
     }
-    try:
+    cure = f"So {folder} holds no sweep that can be resumed. Give another {Flag.OUT}."
+    with reading(folder / SWEEP.mark, cure) as path:
         began = read_json(path)
-        version = int(began["format"])
-        changed = [name for name, part in parts.items() if version > FORMAT or part(began) != part(plan)]
-    except DAMAGE:
-        raise InputError(f"{folder} holds no sweep that can be resumed. Give another --out.") from None
-    if version > FORMAT:
-        raise InputError(f"{path} has format {version}, and this bpnet reads {FORMAT}. Upgrade it.")
-    if changed:
-        raise InputError(
-            f"Cannot resume {folder}: {changed[0]} changed since the sweep began. "
-            "Undo that, or start again with another --out."
-        )
+        check_format(path, began["format"], FORMAT)
+        refuse_changes(folder, SWEEP, [name for name, part in parts.items() if part(began) != part(plan)][:1])
 
 
 def only(study: Study, names: list[str]) -> Study:
-    others = {_code_of(name) for name in study.scenario.schemes if name not in names}
     return replace(
         study,
         scenario=study.scenario.model_copy(update={"schemes": {n: study.scenario.schemes[n] for n in names}}),
         schemes=[scheme for scheme in study.schemes if scheme.name in names],
-        fingerprints={name: each for name, each in study.fingerprints.items() if name not in others},
+        code_hashes={name: each for name, each in study.code_hashes.items() if name in names},
     )

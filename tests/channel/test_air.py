@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.results.trace_lines import Filter, chosen_frames, json_line, text_line
+from bpnet.results.reading.trace_lines import Filter, chosen_frames, json_line, text_line
 
 
 class Tx(bpnet.Tx):

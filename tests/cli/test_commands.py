@@ -131,7 +131,7 @@ def test_every_command_has_an_example():
         ("bpnet.cli.main", {"numpy", "ray", "pydantic", "matplotlib"}),
         ("bpnet.api", {"ray", "pydantic", "matplotlib", "scipy", "h5py"}),
         (
-            "bpnet.cluster.coordinator_actor, bpnet.results.recording, bpnet.protocols.shipped",
+            "bpnet.cluster.coordinator_actor, bpnet.results.writing.recording, bpnet.protocols.shipped",
             {"pydantic", "matplotlib", "scipy", "typer", "h5py"},
         ),
     ],

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.results.recording import Listener
+from bpnet.study.progress import Listener
 from tests.cluster.tools import outcome, plan_faults, study
 
 MEDIA = {

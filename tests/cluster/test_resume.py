@@ -10,9 +10,10 @@ import tomli_w
 
 import bpnet
 from bpnet.emulator import batches
-from bpnet.results import folder as folders
-from bpnet.results.recording import Listener
-from bpnet.results.saving import BatchSaver
+from bpnet.results.writing import identity
+from bpnet.results.writing.batches import BatchSaver, saved_batches
+from bpnet.results.writing.folder import locked
+from bpnet.study.progress import Listener
 from tests.cluster.tools import BPNET, FAULTY, outcome, study, unshare
 
 
@@ -57,10 +58,10 @@ def test_resume_refuses_whatever_would_mix_two_studies(interrupted, tmp_path, mo
         run(interrupted, out)
     with pytest.raises(bpnet.InputError, match=r"channel\.loss changed"):
         run(interrupted, out, resume=True, set={"channel.loss": 0.2})
-    with folders.locked(out), pytest.raises(bpnet.InputError, match="Another run is writing"):
+    with locked(out), pytest.raises(bpnet.InputError, match="Another run is writing"):
         run(interrupted, out, resume=True)
-    with monkeypatch.context() as shard, pytest.raises(bpnet.InputError, match="the version of bpnet-emu"):
-        shard.setattr(folders, "version", lambda name: "0.0")
+    with monkeypatch.context() as patch, pytest.raises(bpnet.InputError, match="the version of bpnet-emu"):
+        patch.setattr(identity, "version", lambda name: "0.0")
         run(interrupted, out, resume=True)
     with (tmp_path / FAULTY.name).open("a") as plugin:
         plugin.write("THRESHOLD = 2\n")
@@ -95,7 +96,7 @@ def test_a_full_disk_is_explained_and_loses_no_saved_batch(tmp_path):
     assert ran.stdout == "1\n"
     assert "No space left on device" in ran.stderr and "--resume" in ran.stderr
     assert "Traceback" not in ran.stderr
-    saved, counter = sum(map(len, folders.saved_batches(tmp_path / "out", 0))), Interrupter()
+    saved, counter = sum(map(len, saved_batches(tmp_path / "out", 0))), Interrupter()
     resumed = run(tmp_path / "study.toml", tmp_path / "out", resume=True, listener=counter)
     assert 0 < saved < 12
     assert counter.played == (12 - saved) * 8

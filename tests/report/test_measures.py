@@ -12,7 +12,7 @@ from bpnet.report import answer, curves, quality, tables
 from bpnet.report.charts import wide_scale
 from bpnet.report.measures import Measures
 from bpnet.report.style import new_figure
-from bpnet.results.statistics import Estimate
+from bpnet.results.statistics.means import Estimate
 
 
 def with_net_rates(measures, **factors):

@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 import bpnet
 from bpnet.cli.main import app
-from bpnet.results.recording import Listener
+from bpnet.study.progress import Listener
 
 SCENARIO = {"drops": 2, "schemes": {"reuse-1": {}, "gaussian": {"rounds": 1}}}
 LOCAL = {"backend": "local", "report": False}
@@ -47,7 +47,7 @@ def test_the_old_results_stay_until_the_new_ones_are_whole(tmp_path, resume):
     with pytest.raises(KeyboardInterrupt):
         bpnet.run(SCENARIO, set={"drops": 3}, listener=listener, **again)
     assert before.items() <= files(tmp_path).items()
-    assert listener.said.endswith(f"--out {tmp_path} --resume --overwrite")
+    assert listener.said.endswith(f"out={str(tmp_path)!r}, resume=True, overwrite=True")
     drops = 3 if resume else 4
     assert len(bpnet.run(SCENARIO, set={"drops": drops}, resume=resume, **again).rates("reuse-1")) == drops
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from bpnet.results.resampling import pooled, pooled_ratio
+from bpnet.results.statistics.resampling import pooled, pooled_ratio
 
 
 def clustered(rng, drops=30, links=8):

@@ -28,8 +28,8 @@ def test_a_stored_sweep_opens_with_its_own_table_and_more_intervals():
     ("file", "content", "said"),
     [
         ("sweep.json", None, "has no sweep.json"),
-        ("sweep.json", "{", "is damaged"),
-        ("sweep.json", json.dumps({"format": 1, "axes": [], "points": []}), "is damaged"),
+        ("sweep.json", "{", "is missing or damaged"),
+        ("sweep.json", json.dumps({"format": 1, "axes": [], "points": []}), "is missing or damaged"),
         ("sweep.json", json.dumps({"format": 2}), "Upgrade"),
         ("runs/1/summary.json", None, "not finished: runs/1"),
     ],

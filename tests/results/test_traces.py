@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.results.trace_lines import Filter, chosen_frames, json_line, text_line
+from bpnet.results.reading.trace_lines import Filter, chosen_frames, json_line, text_line
 from bpnet.results.traces import read_trace
 
 GOLDEN = Path(__file__).with_name("three-links.txt")

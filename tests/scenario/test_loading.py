@@ -60,8 +60,8 @@ def test_a_fault_names_the_file_the_place_and_the_cure(old, new, message, tmp_pa
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        ("channel.los=0.1", "as changed by --set: channel.los is not a key here. Did you mean 'loss'?"),
-        ("channel.loss=2", "as changed by --set: channel.loss should be less than or equal to 1"),
+        ("channel.los=0.1", "as changed by `set=`: channel.los is not a key here. Did you mean 'loss'?"),
+        ("channel.loss=2", "as changed by `set=`: channel.loss should be less than or equal to 1"),
         ("schemes.gausian.rounds=2", "Did you mean 'gaussian'?"),
         ("seed.x=2", "seed is a value, not a table"),
         ("schemes=3", "schemes should be"),

@@ -1,10 +1,12 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import bpnet
-from bpnet.study.keywords import with_keywords
+from bpnet.errors import Caller
+from bpnet.results.writing.folder import RUN, how_to_resume
 
 SMALL = {"schemes": {"reuse-1": {}}}
 
@@ -35,8 +37,12 @@ def test_errors_name_keywords(call, arguments, said, tmp_path, monkeypatch):
     assert "--" not in str(raised.value)
 
 
-def test_resuming_becomes_a_call_and_other_commands_stay():
-    said = "To go on: bpnet run 'a b/scenario.toml' --out 'a b' --resume"
-    assert with_keywords(said) == "To go on: repeat the call with out='a b', resume=True"
-    kept = "Try `ray start --address x` on my--set, or:\n  bpnet run s.toml --backend local --debug"
-    assert with_keywords(kept) == kept
+def test_resuming_is_a_call_for_a_script_and_a_command_for_the_command(monkeypatch):
+    assert how_to_resume(Path("a b"), RUN) == "repeat the call with out='a b', resume=True"
+    monkeypatch.setattr(Caller, "at_command_line", True)
+    assert how_to_resume(Path("a b"), RUN) == "bpnet run 'a b/scenario.toml' --out 'a b' --resume"
+
+
+def test_a_users_text_that_looks_like_a_flag_stays_as_it_is():
+    with pytest.raises(bpnet.InputError, match="no file or shipped scenario 'my --set x'"):
+        bpnet.run("my --set x", backend="local")

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bpnet
 from bpnet.protocols.shipped import SHIPPED
-from bpnet.results import statistics
+from bpnet.results.statistics import means
 from bpnet.scenario.shipped import shipped_scenarios
 
 
@@ -67,9 +67,7 @@ def test_paired_intervals_cover_the_true_share_95_times_in_100(measure):
     truth = 0.8 if measure == "geomean_rate" else 0.8 * np.exp(0.2**2 / 2)
     for _ in range(600):
         reference = rng.lognormal(1, 0.5, (40, 3))
-        low, high = statistics.share(
-            reference * 0.8 * rng.lognormal(0, 0.2, (40, 3)), reference, measure
-        ).interval
+        low, high = means.share(reference * 0.8 * rng.lognormal(0, 0.2, (40, 3)), reference, measure).interval
         covered += low < truth < high
     assert 0.92 < covered / 600 < 0.98
 

@@ -10,10 +10,9 @@ import pytest
 import bpnet
 from bpnet.cluster.capacity import usable_cpus
 from bpnet.cluster.shipping import Shipment
-from bpnet.results.recording import Listener
 from bpnet.scenario.loading import load_study
 from bpnet.study.grid import parse_axis
-from bpnet.study.sweep import run_sweep
+from bpnet.study.progress import Listener
 
 SMALL = {"drops": 4, "slots": 3}
 SCHEMES = ["reuse-1", "exhaustive", "gaussian"]
@@ -34,7 +33,9 @@ class Log(Listener):
 
 def sweep(out, *vary, overrides=SMALL, schemes=SCHEMES, session=None, **more):
     axes, session = [parse_axis(each) for each in vary], session or bpnet.Session("local")
-    return run_sweep("femto-onoff", axes, session, out, overrides=overrides, schemes=schemes, **more)
+    return bpnet.sweep(
+        "femto-onoff", axes, session=session, out=out, set=overrides, schemes=schemes, report=False, **more
+    )
 
 
 @pytest.mark.parametrize(
@@ -111,7 +112,7 @@ def test_points_on_other_drops_are_not_paired(tmp_path):
     ("vary", "message"),
     [
         ((), "nothing to vary"),
-        (("channel.loss=0,2",), "At channel.loss=2: .*--vary.*less than or equal to 1"),
+        (("channel.loss=0,2",), "At channel.loss=2: .*`vary=`.*less than or equal to 1"),
         (("channel.los=0,1",), "Did you mean 'loss'"),
         (("network.links=5,40",), "At network.links=40: .*Exhaustive"),
         (("channel.loss=0,0.0",), "just the same"),
@@ -132,14 +133,14 @@ def test_an_interrupted_sweep_resumes_and_refuses_a_changed_one(tmp_path):
     vary, out, stopped, rest = "channel.loss=0,0.2,0.4", tmp_path / "out", Log(stop_at=3), Log()
     with pytest.raises(KeyboardInterrupt):
         sweep(out, vary, listener=stopped)
-    assert f"--out {out} --resume" in stopped.notes[-1]
+    assert f"out={str(out)!r}, resume=True" in stopped.notes[-1]
     with pytest.raises(bpnet.InputError, match="not empty"):
         sweep(out, vary)
-    with pytest.raises(bpnet.InputError, match="--vary changed"):
+    with pytest.raises(bpnet.InputError, match="`vary=` changed"):
         sweep(out, "channel.loss=0,0.2,0.5", resume=True)
     with pytest.raises(bpnet.InputError, match="list of schemes changed"):
         sweep(out, vary, schemes=SCHEMES[1:], resume=True)
-    with pytest.raises(bpnet.InputError, match="--set or a file"):
+    with pytest.raises(bpnet.InputError, match="`set=` or a file"):
         sweep(out, vary, overrides={**SMALL, "schemes.gaussian.u": 2}, resume=True)
     sweep(out, vary, resume=True, listener=rest)
     assert rest.begun == ["2/3 channel.loss=0.2: gaussian", "3/3 channel.loss=0.4: gaussian"]

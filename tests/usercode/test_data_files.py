@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.results.recording import Listener
+from bpnet.study.progress import Listener
 from bpnet.usercode.data_files import MOST_BYTES
 
 LEARNED = """

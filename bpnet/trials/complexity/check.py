@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from bpnet.errors import InputError
-from bpnet.results.folder import is_empty, locked
+from bpnet.results.writing.folder import is_empty, locked
 from bpnet.scenario.plugins import default_name, load_protocol, make_scheme
 from bpnet.trials.complexity.claims import claims_of
 from bpnet.trials.complexity.ladders import AXES

@@ -4,7 +4,7 @@ import re
 from typing import Literal, NamedTuple
 
 from bpnet.channel.ledger import ROLES, Role
-from bpnet.errors import InputError
+from bpnet.errors import InputError, shown
 from bpnet.node.protocol import Claims, Protocol
 
 Cost = Literal["communication", "computation"]
@@ -54,8 +54,8 @@ def claims_of(protocol: Protocol) -> dict[tuple[Role, Cost], Claim]:
                 claims[role, cost] = claim
             elif text is not None:
                 raise InputError(
-                    f"'{protocol.name}' claims {role}_{cost}={text!r}, which is no claim. Write \"1\", or a "
-                    'product of the neighbours N and the candidates C, such as "C N", "N^2" or "C^N".'
+                    f"'{protocol.name}' claims {role}_{cost}={shown(text)}, which is no claim. Write "
+                    '"1", or a product of the neighbours N and the candidates C, such as "C N" or "C^N".'
                 )
     if not claims:
         raise InputError(

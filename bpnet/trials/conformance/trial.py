@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bpnet.arguments import check_seed
 from bpnet.channel.arrays import PayloadError
 from bpnet.emulator.coordinator import Task
 from bpnet.emulator.failures import ERRORS_OF_SHAPE, BadDecision, BrokenRule, NodeError, NotNeighbour, Stuck
@@ -89,10 +90,9 @@ def check_protocol(
 
     Raises InputError if the protocol refuses every case.
     """
-    if not (0 <= seed < 2**63 and deadline_s > 0):
-        raise InputError(
-            "The seed must be from 0 to 2^63 - 1, and the deadline a positive number of seconds."
-        )
+    check_seed(seed)
+    if not deadline_s > 0:
+        raise InputError("The deadline must be a positive number of seconds.")
     protocol = load_protocol(spec)
     scheme, findings = make_scheme(protocol.name, protocol, settings), Findings(protocol.name)
     for case in _cases(findings):

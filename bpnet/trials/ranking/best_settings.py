@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bpnet.errors import InputError
 from bpnet.files.text import read_text
-from bpnet.results.storage import write_csv
+from bpnet.results.writing.csv_files import write_csv
 from bpnet.trials.ranking.overhead_cases import WITH_OVERHEAD
 from bpnet.trials.ranking.playing import spelt
 from bpnet.trials.ranking.search import BestSettings

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from bpnet.errors import InputError
 from bpnet.node.protocol import Protocol
-from bpnet.results.recording import Listener, progress_of
 from bpnet.scenario.plugins import make_scheme
+from bpnet.study.progress import Listener, progress_of
 from bpnet.trials.ranking import entries
 from bpnet.trials.ranking.best_settings import Table
 from bpnet.trials.ranking.cases import HEAVIEST_LOAD, Case

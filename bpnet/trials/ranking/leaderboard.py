@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from bpnet.model.arrays import Floats
 from bpnet.protocols.reference import REFERENCE_ALGORITHMS
-from bpnet.results import statistics
-from bpnet.results.statistics import Estimate
+from bpnet.results.statistics import means
+from bpnet.results.statistics.means import Estimate
 from bpnet.trials.ranking.cases import Case
 from bpnet.trials.ranking.playing import SchemeResult
 
@@ -29,7 +29,7 @@ class Leaderboard:
     def ratio(self, above: Floats, below: Floats) -> Estimate | None:
         """Of two sets of rates, on the drops that both played."""
         drops = min(len(above), len(below))
-        return statistics.share(above[:drops], below[:drops], self.case.measure)
+        return means.share(above[:drops], below[:drops], self.case.measure)
 
     def quality(self, run: SchemeResult) -> Estimate:
         return self.ratio(run.rates, self.reference) or Estimate(0.0, None)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from bpnet.results import statistics
+from bpnet.results.statistics import means
 from bpnet.trials.ranking import verdicts
 from bpnet.trials.ranking.cases import HEAVIEST_LOAD
 from bpnet.trials.ranking.leaderboard import Leaderboard
@@ -64,15 +64,13 @@ def _of_run(leaderboard: Leaderboard, run: SchemeResult) -> Record:
 def _net_figures(leaderboard: Leaderboard, run: SchemeResult, in_order: list[SchemeResult]) -> Record:
     case, other = leaderboard.case, next((each for each in in_order if each is not run), None)
     if case.measure == HEAVIEST_LOAD:
-        delivered = statistics.sum_rate(run.rates)
+        delivered = means.sum_rate(run.rates)
     else:
-        delivered = statistics.mean(
-            statistics.mean_logs(run.rates) + math.log(case.scenario.radio.bandwidth_mhz)
-        ).exp()
+        delivered = means.mean(means.mean_logs(run.rates) + math.log(case.scenario.radio.bandwidth_mhz)).exp()
     return {
         "delivered_mbps": figure(delivered),
         "over_best_other": other and figure(leaderboard.ratio(run.rates, other.rates)),
-        "coordination_ms": figure(statistics.mean(run.coordination_ms)),
+        "coordination_ms": figure(means.mean(run.coordination_ms)),
     }
 
 

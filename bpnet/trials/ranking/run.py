@@ -5,16 +5,16 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
+from bpnet.arguments import check_seed
 from bpnet.cluster.session import Session, work_through
 from bpnet.errors import InputError, suggest
 from bpnet.node.protocol import Protocol
 from bpnet.protocols.shipped import SHIPPED
-from bpnet.results.folder import locked, new_folder
-from bpnet.results.reader import resume_flags
-from bpnet.results.recording import Listener
-from bpnet.results.storage import write_csv, write_json
+from bpnet.results.storage import write_json
+from bpnet.results.writing.csv_files import write_csv
+from bpnet.results.writing.folder import RANKING, Destination, claimed
 from bpnet.scenario.plugins import default_name, load_protocol
-from bpnet.study.run import advising
+from bpnet.study.progress import Listener
 from bpnet.trials.ranking import dense, records, verdicts
 from bpnet.trials.ranking.best_settings import SHIPPED_FILE, Table, keep_settings, leader, read_settings
 from bpnet.trials.ranking.cases import DENSE, IDEAL, Case, build_cases
@@ -43,14 +43,13 @@ def run_ranking(
 ) -> tuple[Record, Path]:
     """Gives the content of `ranking.json`, and its folder. With `resume`, saved runs are not played again."""
     listener = listener or Listener()
-    if not 0 <= seed < 2**63:
-        raise InputError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
+    check_seed(seed)
     protocols, known = _protocols(schemes), read_settings(SHIPPED_FILE)
     notes: list[str] = []
     chosen = _cases(cases, seed, channels, optima, quick, notes)
     for note in notes:
         listener.note(note)
-    with _folder(out, resume, listener) as folder:
+    with _folder(Destination(out, resume), listener) as folder:
         comparisons = Comparisons(folder, listener, known, quick)
         plans = [comparisons.leaderboard(case, _field(case, protocols, known)) for case in chosen]
         played = {each.case.name: each for each in _carry_out(plans, session)}
@@ -98,7 +97,7 @@ def run_tuning(
         else:
             keep_settings(file, case, name, found)
 
-    with _folder(out, resume, listener) as folder:
+    with _folder(Destination(out, resume), listener) as folder:
         comparisons = Comparisons(folder, listener, known, quick)
         _carry_out(
             [comparisons.counted(case, [tuned(case, name) for name in with_rounds]) for case in names],
@@ -107,18 +106,10 @@ def run_tuning(
 
 
 @contextmanager
-def _folder(out: Path | None, resume: bool, listener: Listener) -> Iterator[Path]:
-    if resume and out is None:
-        raise InputError("--resume needs --out, the folder of the ranking to finish.")
-    folder = out or new_folder("ranking")
-    with locked(folder):
-        held = {path.name for path in folder.iterdir()}
-        if held and not (resume and "runs" in held):
-            cure = "Add --resume, or give another --out." if "runs" in held else "Give another --out."
-            raise InputError(f"{folder} is not empty. {cure}")
-        (folder / "runs").mkdir(exist_ok=True)
-        with advising(folder, "runs/*/*.npz", f"repeat the command with {resume_flags(folder)}", listener):
-            yield folder
+def _folder(to: Destination, listener: Listener) -> Iterator[Path]:
+    with claimed(to, RANKING, "ranking", listener.note) as folder:
+        (folder / RANKING.mark).mkdir(exist_ok=True)
+        yield folder
 
 
 def _carry_out(plans: list[Plan[T]], session: Session | None) -> list[T]:

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 from bpnet.errors import InputError
 from bpnet.node.protocol import Protocol
-from bpnet.results import statistics
+from bpnet.results.statistics import means
 from bpnet.trials.ranking.axes import BITS, PERIOD, RATE, ROUNDS, SearchAxis, axes_of
 from bpnet.trials.ranking.cases import HEAVIEST_LOAD
 from bpnet.trials.ranking.load import mean_delay_ms
@@ -158,7 +158,7 @@ class SettingsSearch:
         case = self._entrant.case
         if case.measure == HEAVIEST_LOAD:
             return 1 / mean_delay_ms(case, run)
-        return statistics.geomean(run.rates).value
+        return means.geomean(run.rates).value
 
 
 def _name(settings: Settings) -> str:

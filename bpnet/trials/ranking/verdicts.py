@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bpnet.results import statistics
-from bpnet.results.statistics import Estimate
+from bpnet.results.statistics import means
+from bpnet.results.statistics.means import Estimate
 from bpnet.trials.ranking.entries import BP, BP_ROUNDS
 from bpnet.trials.ranking.leaderboard import REFERENCE_NAMES, Leaderboard
 from bpnet.trials.ranking.playing import SchemeResult
@@ -34,7 +34,7 @@ def describe(leaderboard: Leaderboard, run: SchemeResult) -> Record:
         "rounds": run.scheme.rounds,
         "drops": len(run.rates),
         "quality": figure(leaderboard.quality(run)),
-        "bytes": figure(statistics.mean(run.bytes)),
+        "bytes": figure(means.mean(run.bytes)),
     }
 
 
@@ -108,7 +108,7 @@ def _measured(leaderboard: Leaderboard) -> Iterator[tuple[str, float, Estimate |
             yield (
                 "gaussian's bytes over its own, in 4 rounds",
                 1.0,
-                statistics.ratio(gaussian.bytes, short.bytes),
+                means.ratio(gaussian.bytes, short.bytes),
             )
     if (
         case.name == "d2d-50"
@@ -117,7 +117,7 @@ def _measured(leaderboard: Leaderboard) -> Iterator[tuple[str, float, Estimate |
     ):
         yield "over the best peer with as many bytes", 1.0, leaderboard.ratio(accord.rates, rival.rates)
     if case.name == "four-link":
-        yield "weighted sum rate", 4.65, statistics.sum_rate(accord.rates)
+        yield "weighted sum rate", 4.65, means.sum_rate(accord.rates)
     if case.name == "twins":
         alone = (accord.rates > 0).sum(axis=1) == 1
-        yield "share of runs in which exactly one transmits", 1.0, statistics.mean(alone.astype(float))
+        yield "share of runs in which exactly one transmits", 1.0, means.mean(alone.astype(float))

@@ -1,6 +1,6 @@
 from bpnet.protocols.shipped import SHIPPED
-from bpnet.results.recording import Listener
 from bpnet.scenario.loading import load_study
+from bpnet.study.progress import Listener
 from bpnet.trials.ranking.axes import BITS, PERIOD, RATE, ROUNDS, axes_of
 from bpnet.trials.ranking.best_settings import SHIPPED_FILE, read_settings
 from bpnet.trials.ranking.comparisons import Comparisons

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.results import statistics
+from bpnet.results.statistics import means
 from bpnet.scenario.plugins import make_scheme
 from bpnet.trials.ranking.cases import HEAVIEST_LOAD, shipped_case
 from bpnet.trials.ranking.leaderboard import Leaderboard
@@ -85,7 +85,7 @@ def load_of(tmp_path, gains, slots, drops):
     }
     case = replace(shipped_case("femto-queues", 1, range(drops), changes), measure=HEAVIEST_LOAD)
     (run,) = _carry_out([heaviest_load(Entrant(case, "reuse-1", "reuse-1", tmp_path), {})], None)
-    return statistics.sum_rate(run.rates)
+    return means.sum_rate(run.rates)
 
 
 def test_the_heaviest_load_is_that_of_a_queue_with_one_packet_a_slot(tmp_path):

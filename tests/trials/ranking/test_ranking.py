@@ -78,7 +78,7 @@ def test_the_ranking_is_the_same_on_ray(tmp_path, ray_session):
 def test_resuming_plays_only_what_has_changed(tmp_path, monkeypatch):
     settings = {"cases": ["twins"], "schemes": ["itlinq"], "quick": True, "out": tmp_path}
     first, _ = run_ranking(**settings)
-    with pytest.raises(InputError, match="--resume"):
+    with pytest.raises(InputError, match="resume=True"):
         run_ranking(**settings)
     played, unfold = [], batches.unfold
     monkeypatch.setattr(batches, "unfold", lambda task, *rest: played.append(task) or unfold(task, *rest))
@@ -114,7 +114,7 @@ def test_every_entry_has_valid_settings_and_accord_has_only_its_defaults():
         ({"schemes": ["gibs"]}, "gibbs"),
         ({"schemes": ["gibbs.py"]}, "Rename"),
         ({"seed": -1}, "seed"),
-        ({"resume": True, "out": None}, "--out"),
+        ({"resume": True, "out": None}, "`out=`"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(settings, words, tmp_path):

@@ -7,12 +7,11 @@ from typing import Any
 
 from bpnet.channel.ledger import Count
 from bpnet.model.arrays import Floats, Ints
-from bpnet.results import statistics
-from bpnet.results.overhead import overhead_of
-from bpnet.results.resampling import PERCENTILES, pooled
-from bpnet.results.statistics import Estimate
+from bpnet.results.statistics import means
+from bpnet.results.statistics.means import Estimate
+from bpnet.results.statistics.rates import judged_rates, overhead_of
+from bpnet.results.statistics.resampling import PERCENTILES, pooled
 from bpnet.results.storage import read_array
-from bpnet.results.users import judged_rates
 from bpnet.scenario import schema
 
 
@@ -35,20 +34,18 @@ def summarise(
     air_share, net = overhead_of(partial(read_array, arrays), scenario)
     coordination_ms = read_array(arrays, "coordination_ms")[:, ::hold_slots]
     estimates = {
-        "geomean_rate": statistics.geomean(rates),
-        "mean_sum_rate": statistics.sum_rate(rates),
-        "share_of_optimum": None
-        if optimum is None
-        else statistics.share(rates, optimum, measure_of(scenario)),
-        "frames_per_slot": statistics.mean(counts[:, : Count.NUMBERS].sum(axis=1) / scenario.slots),
-        "bytes_per_slot": statistics.mean(counts[:, Count.BYTES] / scenario.slots),
-        "air_share": statistics.mean(air_share),
-        "coordination_ms": statistics.mean(coordination_ms.mean(axis=1)),
-        "net_geomean_rate": statistics.geomean(net),
-        "net_sum_rate": statistics.sum_rate(net),
-        "mean_utility": statistics.mean(read_array(arrays, "utility").mean(axis=1)),
+        "geomean_rate": means.geomean(rates),
+        "mean_sum_rate": means.sum_rate(rates),
+        "share_of_optimum": None if optimum is None else means.share(rates, optimum, measure_of(scenario)),
+        "frames_per_slot": means.mean(counts[:, : Count.NUMBERS].sum(axis=1) / scenario.slots),
+        "bytes_per_slot": means.mean(counts[:, Count.BYTES] / scenario.slots),
+        "air_share": means.mean(air_share),
+        "coordination_ms": means.mean(coordination_ms.mean(axis=1)),
+        "net_geomean_rate": means.geomean(net),
+        "net_sum_rate": means.sum_rate(net),
+        "mean_utility": means.mean(read_array(arrays, "utility").mean(axis=1)),
         **(_traffic(arrays, scenario, scenario.traffic) if scenario.traffic else {}),
-        **({"mean_user_rate": statistics.mean_rate(rates)} if scenario.has_cells else {}),
+        **({"mean_user_rate": means.mean_rate(rates)} if scenario.has_cells else {}),
         **pooled(rates),
     }
     values = {name: each and each.value for name, each in estimates.items()}
@@ -75,9 +72,9 @@ def _traffic(
     mbps = 8 * traffic.packet_bytes / (1e3 * scenario.airtime.slot_ms * scenario.slots)
     delay_ms = read_array(arrays, "delay_slots").sum(axis=1) * scenario.airtime.slot_ms
     return {
-        "offered_mbps": statistics.mean(arrived * mbps),
-        "throughput_mbps": statistics.mean(delivered * mbps),
-        "mean_backlog_packets": statistics.mean(backlog.mean(axis=1)),
-        "final_backlog_packets": statistics.mean(backlog[:, -1]),
-        "mean_delay_ms": statistics.ratio(delay_ms, delivered),
+        "offered_mbps": means.mean(arrived * mbps),
+        "throughput_mbps": means.mean(delivered * mbps),
+        "mean_backlog_packets": means.mean(backlog.mean(axis=1)),
+        "final_backlog_packets": means.mean(backlog[:, -1]),
+        "mean_delay_ms": means.ratio(delay_ms, delivered),
     }

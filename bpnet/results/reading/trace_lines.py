@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bpnet.channel.ledger import OTHER, ROLES
-from bpnet.errors import InputError, suggest
-from bpnet.results.reader import Results
+from bpnet.errors import InputError, shown, suggest
+from bpnet.results.reading.run import Results
 from bpnet.results.traces import Frame, read_trace
 
 FORMAT = 1
@@ -134,7 +134,7 @@ def _text(value: Any) -> str:
     if isinstance(value, tuple):
         return f"({_shortened(map(_text, value), len(value))})"
     value = value.item() if isinstance(value, np.generic) else value
-    return f"{value:.4g}" if isinstance(value, float | complex) else f"{value!r:.80}"
+    return f"{value:.4g}" if isinstance(value, float | complex) else shown(value, 80)
 
 
 def _listable(array: NDArray[Any]) -> NDArray[Any]:

@@ -1,12 +1,32 @@
-"""What coordination cost a scheme in time: paid in the run, or estimated after it on the ideal medium."""
+"""These are the rates by which a scheme is judged, before and net of overhead, and warnings about them."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bpnet.model.arrays import Floats
-from bpnet.results.users import Arrays, judged_rates
-from bpnet.scenario import schema
+from bpnet.model.users import UNREACHED
+from bpnet.model.utilities import RATE_FLOOR
+
+if TYPE_CHECKING:
+    from bpnet.scenario.schema import Scenario
+
+Arrays = Callable[[str], NDArray[Any]]
+"""Reads one of a scheme's arrays."""
+
+
+def judged_rates(array: Arrays, cells: bool) -> Floats:
+    """[drops, links or users] the rates behind a scheme's measures. NaN is a user that no station reaches."""
+    if not cells:
+        return array("mean_rates")
+    return np.where(array("user_cells") == UNREACHED, np.nan, array("user_rates"))
+
+
+def starved(rates: Floats) -> int:
+    """Count the links or users, over all drops, that had no rate at all."""
+    return int((rates <= RATE_FLOOR).sum())
 
 
 class Overhead(NamedTuple):
@@ -16,7 +36,7 @@ class Overhead(NamedTuple):
     """What is left of the judged rates."""
 
 
-def overhead_of(array: Arrays, scenario: schema.Scenario) -> Overhead:
+def overhead_of(array: Arrays, scenario: "Scenario") -> Overhead:
     """`scenario` is the scheme's own.
 
     In the estimate, senders that share a listener take turns, and half-rounds follow each other. So a link
@@ -41,3 +61,13 @@ def overrun_warnings(entries: dict[str, Any]) -> list[str]:
         for name, entry in entries.items()
         if entry.get("overruns")  # The first release counted none.
     ]
+
+
+def unreached_warnings(counts: Mapping[str, int], drops: int) -> list[str]:
+    if not counts.get("unreached_users"):
+        return []
+    unreached, users = counts["unreached_users"], counts["users"]
+    many = f"{unreached:,} of the {users * drops:,} users"
+    if drops > 1:
+        many = f"{unreached / drops:,g} of a drop's {users:,} users ({unreached:,} in all {drops:,} drops)"
+    return [f"No station reaches {many}. They are left out of all means, percentiles and distributions."]

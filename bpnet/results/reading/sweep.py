@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from bpnet.arguments import PATH, checked
-from bpnet.errors import InputError
-from bpnet.results import display, statistics, table
-from bpnet.results.reader import Results
-from bpnet.results.statistics import Estimate
-from bpnet.results.storage import DAMAGE, read_json, write_csv
+from bpnet.errors import Flag, InputError, check_format
+from bpnet.results.reading import display
+from bpnet.results.reading.run import Results, columns, estimates, judged_rates
+from bpnet.results.statistics import means
+from bpnet.results.statistics.means import Estimate
+from bpnet.results.storage import read_json, reading
 
 FORMAT = 1
 _SPELT_OUT = {"inf": math.inf, "-inf": -math.inf, "true": True, "false": False}
@@ -52,14 +53,8 @@ class Sweep:
             raise InputError(
                 f"{folder} is no sweep's folder: it has no sweep.json. `bpnet sweep` writes one."
             )
-        try:
+        with reading(path, "If it is whole, a summary.json under it is not. Restore that, or sweep again."):
             self._read(read_json(path))
-        except InputError:
-            raise
-        except DAMAGE:
-            raise InputError(
-                f"{path} or a summary.json under it is damaged. Restore it, or run the sweep again."
-            ) from None
 
     def __repr__(self) -> str:
         return f"Sweep({str(self.folder)!r})"
@@ -76,24 +71,20 @@ class Sweep:
                     axis: _SPELT_OUT.get(value, value) if isinstance(value, str) else value
                     for axis, value in zip(self.axes, row.values, strict=True)
                 },
-                **table.columns(row.scheme, row.measure, Estimate(row.value, row.interval)),
+                **columns(row.scheme, row.measure, Estimate(row.value, row.interval)),
                 "run": row.run,
             }
             for row in self.rows
         ]
 
     def _read(self, plan: dict[str, Any]) -> None:
-        if plan["format"] > FORMAT:
-            raise InputError(
-                f"{self.folder / 'sweep.json'} has format {plan['format']}, and this bpnet reads {FORMAT}. "
-                "Upgrade it."
-            )
+        check_format(self.folder / "sweep.json", plan["format"], FORMAT)
         points = plan["points"]
         names = dict.fromkeys(run for point in points for run in point["runs"].values())
         if missing := [run for run in names if not (self.folder / run / "summary.json").is_file()]:
             raise InputError(
                 f"The sweep in {self.folder} is not finished: {missing[0]} has no summary.json. "
-                "Repeat the sweep with --resume, or resume=True."
+                f"Repeat the sweep with {Flag.RESUME}."
             )
         runs = {name: Results(self.folder / name) for name in names}
         first = runs["runs/0"].summary
@@ -104,22 +95,12 @@ class Sweep:
             raise ValueError("a point has not one value for each axis")
 
 
-def write_table(sweep: Sweep) -> None:
-    def cells(row: SweepRow) -> tuple[object, ...]:
-        # As text, -inf would get the apostrophe that guards against formulas.
-        values = (-math.inf if value == "-inf" else value for value in row.values)
-        return row.point, *values, row.scheme, row.measure, row.value, *(row.interval or ("", "")), row.run
-
-    header = ("point", *sweep.axes, "scheme", "measure", "value", "low", "high", "run")
-    write_csv(sweep.folder / "sweep.csv", header, map(cells, sweep.rows))
-
-
 def _rows(points: list[dict[str, Any]], runs: dict[str, Results], compared_by: str) -> Iterator[SweepRow]:
     for index, point in enumerate(points):
         results = {name: runs[run] for name, run in point["runs"].items()}
         optimum = next((name for name, each in results.items() if each.summary["optimum"] == name), None)
         for name, own in results.items():
-            measures = table.estimates(own, name)
+            measures = estimates(own, name)
             measures.pop("share_of_optimum", None)  # The optimum may have been played at another point.
             against = {"share_of_optimum": optimum and (results[optimum], optimum)}
             if start := points[0]["runs"].get(name):
@@ -137,4 +118,4 @@ def _share(own: Results, name: str, other: Results, its_name: str, measure: str)
     """A paired comparison, where the two played the same drops."""
     if any(own.scenario[key] != other.scenario[key] for key in ("seed", "first_drop", "drops")):
         return None
-    return statistics.share(table.judged_rates(own, name), table.judged_rates(other, its_name), measure)
+    return means.share(judged_rates(own, name), judged_rates(other, its_name), measure)

@@ -1,9 +1,10 @@
-"""Turning a run's saved batches into the files of a finished results folder."""
+"""A run's saved batches become its final files. `summary.json` comes last, and marks the run as whole."""
 
 import hashlib
 import json
 import platform
 import shutil
+import tempfile
 from collections.abc import Iterator
 from functools import partial
 from importlib.metadata import version
@@ -14,18 +15,21 @@ import numpy as np
 
 from bpnet.channel.ledger import Count
 from bpnet.model.arrays import Ints
+from bpnet.model.users import UNREACHED
 from bpnet.results import traces
-from bpnet.results.batch_arrays import add_time
-from bpnet.results.folder import batch_path, saved_batches
-from bpnet.results.long_csv import Column, write_long_csv
-from bpnet.results.overhead import overrun_warnings
-from bpnet.results.reader import FORMAT, scheme_folder
-from bpnet.results.recording import scheme_header
-from bpnet.results.storage import atomically, join_arrays, read_array, write_json
-from bpnet.results.summary import measure_of, named_counts, summarise
-from bpnet.results.users import judged_rates, unreached_warnings, write_users
+from bpnet.results.statistics.rates import judged_rates, overrun_warnings, unreached_warnings
+from bpnet.results.statistics.summary import measure_of, named_counts, summarise
+from bpnet.results.storage import FORMAT, atomically, join_arrays, read_array, scheme_folder, write_json
+from bpnet.results.writing.batches import add_time, batch_path, saved_batches
+from bpnet.results.writing.csv_files import Column, write_long_csv
+from bpnet.results.writing.recording import scheme_header
 from bpnet.scenario.loading import Study
 
+Files = dict[str, bytes]
+"""By their paths below the results folder."""
+
+_MOST_BYTES = 50e6
+"""All of them are in memory at once."""
 _MESSAGE_COLUMNS = ("scheme", "role", "link", "round", "kind", "frames", *(c.name.lower() for c in Count))
 
 
@@ -72,19 +76,21 @@ def finish(folder: Path, study: Study, trace: bool, backend: str) -> None:
                 sent = counts[:, links]
                 yield name, role, links, round, kind, sent[Count.BROADCASTS] + sent[Count.UNICASTS], *sent
 
-    def rate_rows() -> Iterator[tuple[Column, ...]]:
+    def rows(*arrays: str) -> Iterator[tuple[Column, ...]]:
         for name, path in zip(entries, joined, strict=True):
-            rates = read_array(path, "mean_rates")
-            drop, link = np.indices(rates.shape).reshape(2, -1)
-            yield name, scenario.first_drop + drop, link, rates.ravel()
+            columns = [read_array(path, each) for each in arrays]
+            drop, holder = np.indices(columns[0].shape).reshape(2, -1)
+            yield name, scenario.first_drop + drop, holder, *(each.ravel() for each in columns)
 
     write_long_csv(folder / "messages.csv", _MESSAGE_COLUMNS, message_rows())
-    write_long_csv(folder / "rates.csv", ("scheme", "drop", "link", "rate"), rate_rows())
-    users = (
-        write_users(folder, dict(zip(entries, joined, strict=True)), scenario.drop_range)
-        if scenario.has_cells
-        else {}
-    )
+    write_long_csv(folder / "rates.csv", ("scheme", "drop", "link", "rate"), rows("mean_rates"))
+    users = {}
+    if scenario.has_cells:
+        cells = read_array(joined[0], "user_cells")
+        users = {"users": cells.shape[1], "unreached_users": int((cells == UNREACHED).sum())}
+        write_long_csv(
+            folder / "users.csv", ("scheme", "drop", "user", "cell", "rate"), rows("user_cells", "user_rates")
+        )
     if trace:
         _join_traces(folder, study, parts)
     every = sorted((about for each in abouts for about in each), key=lambda about: about.get("kept_at", 0))
@@ -133,3 +139,30 @@ def _join_traces(folder: Path, study: Study, parts: list[list[Path]]) -> None:
                 with path.with_suffix(".trace").open("rb") as part:
                     shutil.copyfileobj(part, file)
         file.write(traces.END)
+
+
+def packed(folder: Path) -> Files | None:
+    """Give the saved batches, unless they are too large to send."""
+    paths = list(folder.glob("batches/*/[0-9]*"))
+    if sum(path.stat().st_size for path in paths) > _MOST_BYTES:
+        return None
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
+
+
+def finish_elsewhere(batches: Files, study: Study, trace: bool, backend: str) -> Files:
+    """Give the final files, on a machine that cannot see the folder."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for each, content in batches.items():
+            (folder / each).parent.mkdir(parents=True, exist_ok=True)
+            (folder / each).write_bytes(content)
+        finish(folder, study, trace, backend)
+        paths = {str(path.relative_to(folder)): path for path in folder.rglob("*") if path.is_file()}
+        return {each: path.read_bytes() for each, path in paths.items() if each not in batches}
+
+
+def store(folder: Path, files: Files) -> None:
+    """The summary comes last, because it marks the run as whole."""
+    for name in sorted(files, key=lambda name: name == "summary.json"):
+        with atomically(folder / name) as file:
+            file.write(files[name])

@@ -1,36 +1,40 @@
-"""Reading a finished results folder, format 1. `docs/results-folder.md` describes its files."""
+"""`Results` reads the folder of a finished run, and compares its schemes."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from shlex import quote
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bpnet.arguments import PATH, TEXT, checked
-from bpnet.errors import InputError, suggest
+from bpnet.errors import InputError, check_format, shown, suggest
 from bpnet.model.arrays import Floats, Ints
 from bpnet.node.protocol import MAX_ROUNDS
-from bpnet.results import display
-from bpnet.results.storage import DAMAGE, array_names, read_array, read_json, read_toml
-from bpnet.results.table import Comparison, columns, compare, estimates
+from bpnet.results.reading import display
+from bpnet.results.statistics import means, rates, resampling
+from bpnet.results.statistics.means import Estimate
+from bpnet.results.storage import (
+    FORMAT,
+    array_names,
+    read_array,
+    read_json,
+    read_toml,
+    reading,
+    resume_command,
+    scheme_folder,
+)
 
-FORMAT = 1
-_LONGEST_STEM = 40
-REPLACEMENT = ".replacement"
-"""The folder in which new results grow, inside the one that they will overwrite."""
+_NOT_FROM_THE_SEED = ("seconds", "carried_bytes", "relayed_bytes")
+_MEANS = ("geomean_rate", "mean_sum_rate")
 
 
-def scheme_folder(folder: Path, index: int, name: str) -> Path:
-    return folder / "schemes" / file_stem(index, name)
+class Comparison(NamedTuple):
+    """A ratio with its 95% interval, whose ends are None for a single drop."""
 
-
-def file_stem(index: int, name: str) -> str:
-    """A scheme's name may be any text, so its files keep only the first harmless characters."""
-    return f"{index}-{re.sub(r'[^A-Za-z0-9-]+', '_', name)[:_LONGEST_STEM]}"
+    value: float
+    low: float | None
+    high: float | None
 
 
 class Results:
@@ -53,16 +57,13 @@ class Results:
             raise InputError(
                 f"{folder} is no results folder: it has no summary.json. `bpnet run` writes one."
             )
-        with self._reading(self.folder / "summary.json") as path:
+        with reading(self.folder / "summary.json") as path:
             self._written, self.summary = path.stat().st_mtime_ns, read_json(path)
-            if self.summary["format"] > FORMAT:
-                raise InputError(
-                    f"{path} has format {self.summary['format']}; this bpnet reads {FORMAT}. Upgrade it."
-                )
+            check_format(path, self.summary["format"], FORMAT)
             self.schemes: list[str] = list(self.summary["schemes"])
             if not all(0 <= entry["rounds"] <= MAX_ROUNDS for entry in self.summary["schemes"].values()):
                 raise ValueError("the report draws every round")
-        with self._reading(self.folder / "scenario.toml") as path:
+        with reading(self.folder / "scenario.toml") as path:
             self.scenario = read_toml(path)
 
     def __repr__(self) -> str:
@@ -86,7 +87,24 @@ class Results:
 
         The `measure` is by default the run's own, or the throughput where there is traffic.
         """
-        return compare(self, a, b, measure)
+        traffic = "traffic" in self.scenario
+        measure = measure or ("throughput_mbps" if traffic else self.summary["measure"])
+        known = [*_MEANS, *resampling.MEASURES, *(["throughput_mbps"] if traffic else [])]
+        if measure not in known:
+            raise InputError(
+                f"Schemes cannot be compared by measure={shown(measure)}. {suggest(measure, known)}"
+            )
+        if measure == "throughput_mbps":
+            packets = (self.array(name, "delivered").sum(axis=(1, 2)) for name in (a, b))
+            ratio = means.ratio(*packets)
+        else:
+            divide = means.share if measure in _MEANS else resampling.pooled_ratio
+            ratio = divide(judged_rates(self, a), judged_rates(self, b), measure)
+        if ratio is None:
+            raise InputError(
+                f"The {measure} of '{b}' is zero, or too near it for a ratio. table() has both values."
+            )
+        return Comparison(ratio.value, *(ratio.interval or (None, None)))
 
     def rates(self, scheme: str) -> Floats:
         """[drops, links] each link's mean rate over the slots, in bit/s/Hz."""
@@ -103,14 +121,14 @@ class Results:
     @checked(name=TEXT)
     def array(self, scheme: str, name: str) -> NDArray[Any]:
         """Any array of the scheme's `slots.npz`, such as "rates" [drops, slots, links]."""
-        with self._reading(self.path(scheme, "slots.npz")) as path:
+        with reading(self.path(scheme, "slots.npz")) as path:
             if name not in (names := array_names(path)):
                 raise InputError(f"{path} has no array '{name}'. {suggest(name, names)}")
             return read_array(path, name)
 
     def sample(self, scheme: str) -> dict[str, Any]:
         """The scheme's `sample.json`: the first slot of the first drop."""
-        with self._reading(self.path(scheme, "sample.json")) as path:
+        with reading(self.path(scheme, "sample.json")) as path:
             return read_json(path)
 
     @checked(scheme=TEXT, file=PATH)
@@ -118,28 +136,34 @@ class Results:
         """One of a scheme's own files."""
         if scheme not in self.schemes:
             raise InputError(f"{self.folder} has no scheme '{scheme}'. {suggest(scheme, self.schemes)}")
-        with self._reading(self.folder / "summary.json") as path:
+        with reading(self.folder / "summary.json") as path:
             if path.stat().st_mtime_ns != self._written and read_json(path) != self.summary:
                 raise InputError(f"{self.folder} holds other results by now. Open it again: bpnet.{self!r}")
         return scheme_folder(self.folder, self.schemes.index(scheme), scheme) / file
 
-    @contextmanager
-    def _reading(self, path: Path) -> Iterator[Path]:
-        try:
-            yield path
-        except InputError:
-            raise
-        except DAMAGE:
-            raise InputError(
-                f"{path} is missing or damaged. Restore it, or run the scenario again."
-            ) from None
+
+def judged_rates(results: Results, scheme: str) -> Floats:
+    return rates.judged_rates(partial(results.array, scheme), "users" in results.summary)
 
 
-def resume_command(folder: Path) -> str:
-    return f"bpnet run {quote(str(folder / 'scenario.toml'))} {resume_flags(folder)}"
+def estimates(results: Results, scheme: str) -> dict[str, Estimate]:
+    """The numbers of a scheme's summary that follow from the seed."""
+    entry = results.summary["schemes"][scheme]
+    flat = {
+        **entry,
+        **{f"percentile_{level}": value for level, value in entry["percentiles"].items()},
+        **{f"messages_{name}": value for name, value in entry["messages"].items()},
+    }
+    intervals = dict(entry["intervals"])
+    if "percentile_50" not in intervals:  # Not every folder of format 1 holds the resampled ones.
+        intervals |= {name: each.interval for name, each in resampling.pooled(results.rates(scheme)).items()}
+    return {
+        name: Estimate(value, tuple(intervals.get(name) or ()) or None)
+        for name, value in flat.items()
+        if isinstance(value, int | float) and name not in _NOT_FROM_THE_SEED
+    }
 
 
-def resume_flags(folder: Path) -> str:
-    if folder.name == REPLACEMENT:
-        return f"{resume_flags(folder.parent)} --overwrite"
-    return f"--out {quote(str(folder))} --resume"
+def columns(scheme: str, measure: str, estimate: Estimate) -> dict[str, Any]:
+    low, high = estimate.interval or (None, None)
+    return {"scheme": scheme, "measure": measure, "value": estimate.value, "low": low, "high": high}

@@ -11,7 +11,7 @@ from bpnet.radio.cells import CellNetwork
 from bpnet.radio.deployments import Deployment
 from bpnet.radio.region import Region
 from bpnet.radio.world import Episode
-from bpnet.results.reader import FORMAT
+from bpnet.results.storage import FORMAT
 
 SAMPLE_LINKS = 64
 """The sample slot keeps the edges and shown values of this many links."""

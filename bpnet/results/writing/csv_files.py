@@ -1,14 +1,17 @@
-"""Writing a CSV file of millions of rows by columns: the bytes of `write_csv`, many times as fast."""
+"""CSV files are written by rows or, many times as fast and with the same bytes, by columns."""
 
+import csv
 import io
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bpnet.results.storage import atomically, write_rows
+from bpnet.results.storage import atomically
 
 Column = NDArray[Any] | str | int
 """[rows] numbers, or one value for all rows."""
@@ -16,6 +19,25 @@ Column = NDArray[Any] | str | int
 _ROWS_AT_ONCE = 2**14
 _PADDING = 0xFF
 """It never occurs in UTF-8."""
+
+
+@lru_cache(maxsize=1024)
+def _as_text(value: str) -> str:
+    """A spreadsheet would run text that starts like a formula, so it gets a leading apostrophe."""
+    return f"'{value}" if value.startswith(tuple("=+-@'\t\r")) else value
+
+
+def write_rows(text: IO[str], rows: Iterable[Sequence[object]]) -> None:
+    csv.writer(text, lineterminator="\n").writerows(
+        [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with atomically(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        write_rows(text, chain([header], rows))
+        text.detach()
 
 
 def write_long_csv(path: Path, header: Sequence[str], blocks: Iterable[Sequence[Column]]) -> None:

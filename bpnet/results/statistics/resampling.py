@@ -6,7 +6,7 @@ import numpy as np
 
 from bpnet.model.arrays import Floats
 from bpnet.model.utilities import RATE_FLOOR
-from bpnet.results.statistics import Estimate
+from bpnet.results.statistics.means import Estimate
 
 PERCENTILES = (5, 10, 20, 50)
 MEASURES = ("harmonic_mean_rate", "worst_fifth_mean_rate", *(f"percentile_{each}" for each in PERCENTILES))

@@ -1,15 +1,16 @@
-"""What is recorded of a batch, beside its coordinator: its arrays, its trace, and the sample slot.
+"""A recorder stays beside the coordinator, and keeps a batch's arrays, its trace and the sample slot.
 
 Coordinators import this, so it does without the scenario's schema, which is slow to import.
 """
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bpnet.channel.air import Cause
 from bpnet.channel.ledger import Count
 from bpnet.emulator.coordinator import BatchResult, SlotRecord
 from bpnet.emulator.scheme import Scheme
@@ -17,22 +18,7 @@ from bpnet.emulator.work import Recorder
 from bpnet.model.arrays import Floats, Mask
 from bpnet.radio.world import Episode
 from bpnet.results import traces
-from bpnet.results.batch_arrays import batch_arrays
-from bpnet.results.sample import SAMPLE_FRAME_LINKS, central_links, last_slot, sample_slot
-
-
-class Listener:
-    """Hears how a run is going. This one does nothing with it."""
-
-    def begin(self, scheme: str, done: int, total: int) -> Any:
-        """A scheme starts, perhaps while others go on. Work is counted in slots of one drop.
-
-        A function that this returns hears of the scheme's progress in place of `advance`.
-        """
-
-    def advance(self, drop_slots: int) -> None: ...
-
-    def note(self, text: str) -> None: ...
+from bpnet.results.writing.sample import SAMPLE_FRAME_LINKS, central_links, last_slot, sample_slot
 
 
 class BatchRecord(NamedTuple):
@@ -90,7 +76,7 @@ class BatchRecorder(Recorder):
         drops, links = len(played.drops), played.choices.shape[2]
         pages = sorted(played.ledger.pages, key=lambda page: (page[1], page[0] == "rx", page[2]))
         by_link = [played.ledger.pages[page].reshape(len(Count), drops, links).sum(axis=1) for page in pages]
-        arrays = {"by_link": np.array(by_link, np.int64), **batch_arrays(played)}
+        arrays = {"by_link": np.array(by_link, np.int64), **_arrays(played)}
         about = {"pages": pages, "carried_bytes": played.carried_bytes, "relayed_bytes": played.relayed_bytes}
         return BatchRecord(arrays, about, self._files)
 
@@ -108,7 +94,20 @@ def scheme_header(scheme: Scheme) -> bytes:
     return traces.scheme_header(scheme.name, scheme.protocol.kinds if scheme.protocol else ())
 
 
-def progress_of(listener: Listener, name: str, done: int, total: int) -> Callable[[int], None]:
-    """Announce some work, and give the function that hears of its progress."""
-    own = listener.begin(name, done, total)
-    return own if callable(own) else listener.advance
+def _arrays(played: BatchResult) -> dict[str, Any]:
+    """Give what the batch adds to `slots.npz`. Each array has the drops on its first axis."""
+    return {
+        "choices": played.choices.astype("<i4"),
+        "rates": played.rates,
+        "utility": played.utility,
+        "mean_rates": played.rates.mean(axis=1),
+        "messages": played.ledger.total().reshape(len(Count), len(played.drops), -1).sum(axis=2).T,
+        "nearby": np.moveaxis(played.nearby, 0, -1),
+        "coordination_ms": played.spent.coordination_ms,
+        "air_share": 1 - played.spent.data_share.mean(axis=1),
+        "overruns": played.spent.overruns,
+        "too_weak": played.undecoded[:, Cause.WEAK],
+        "collided": played.undecoded[:, Cause.COLLIDED],
+        **played.traffic,
+        **(played.cells._asdict() if played.cells else {}),
+    }

@@ -1,4 +1,4 @@
-"""Overwriting a results folder.
+"""New results take the place of old ones, when the user asks to overwrite a folder.
 
 Invariants:
 - The new results grow in a folder inside the old one, which stays whole until they are.
@@ -10,10 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bpnet.errors import InputError
-from bpnet.results.folder import is_empty, locked
-from bpnet.results.reader import REPLACEMENT
-from bpnet.results.storage import DAMAGE, read_json
+from bpnet.errors import Flag, InputError
+from bpnet.results.storage import DAMAGE, REPLACEMENT, read_json
 
 _MARKS = {"run.json": {"format", "fingerprints"}, "sweep.json": {"format", "axes", "points"}}
 """The file with which bpnet begins a folder, and keys that it has."""
@@ -28,30 +26,23 @@ _OWN = (
 
 
 @contextmanager
-def replacing(name: str | Path | None, overwrite: bool, resume: bool) -> Iterator[Path | None]:
-    """Gives the folder to write in. When the block ends well, what it holds takes the place of the old."""
-    out = None if name is None else Path(name)
-    if overwrite and out is None:
-        raise InputError("--overwrite needs --out, the folder to replace.")
-    if not (overwrite and out and out.is_dir() and not is_empty(out)):
-        yield out
-        return
+def replacing(out: Path, resume: bool) -> Iterator[Path]:
+    """Give the folder to write in. When the block ends well, its files replace those of the locked `out`."""
     new = out / REPLACEMENT
-    with locked(out):
-        if not (_is_bpnets(out) or _is_bpnets(new)):
-            raise InputError(
-                f"{out} holds no run or sweep of bpnet's, so --overwrite leaves it as it is. "
-                "Give another --out."
-            )
-        if not resume and new.is_dir():
-            _clear(new)
-        try:
-            yield new
-            # Ctrl-C reaches the main thread alone, so it cannot leave half of each.
-            with ThreadPoolExecutor(1) as thread:
-                thread.submit(_move_in, new, out).result()
-        finally:
-            _remove_empty(new)
+    if not (_is_bpnets(out) or _is_bpnets(new)):
+        raise InputError(
+            f"{out} holds no run or sweep of bpnet's, so {Flag.OVERWRITE} leaves it as it is. "
+            f"Give another {Flag.OUT}."
+        )
+    if not resume and new.is_dir():
+        _clear(new)
+    try:
+        yield new
+        # Ctrl-C reaches the main thread alone, so it cannot leave half of each.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(_move_in, new, out).result()
+    finally:
+        _remove_empty(new)
 
 
 def _is_bpnets(folder: Path) -> bool:

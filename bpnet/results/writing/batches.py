@@ -1,4 +1,4 @@
-"""Saving a scheme's batches in the results folder as they come back."""
+"""A scheme's batches are saved under `batches/` as they end, so that a run can be resumed."""
 
 import json
 import os
@@ -6,11 +6,15 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bpnet.emulator.work import Finished, ReplicaInfo, Sink
-from bpnet.results.folder import batch_path
-from bpnet.results.reader import scheme_folder
-from bpnet.results.recording import BatchRecord
-from bpnet.results.storage import atomically, write_arrays
+from bpnet.errors import InputError
+from bpnet.results.storage import DAMAGE, array_names, atomically, read_array, scheme_folder, write_arrays
+from bpnet.results.writing.recording import BatchRecord
+from bpnet.scenario.bounds import parse_json
+
+_NAMES = "[0-9]*-[0-9]*.npz"
 
 
 class BatchSaver(Sink):
@@ -71,3 +75,53 @@ def _runtime(backend: str, replicas: list[ReplicaInfo]) -> dict[str, Any] | None
         "machines": len({host.machine for host in hosts}),
         "copies": len(replicas),
     }
+
+
+def batch_path(folder: Path, scheme: int, drops: range) -> Path:
+    return folder / "batches" / str(scheme) / f"{drops.start}-{drops.stop}.npz"
+
+
+def saved_batches(folder: Path, scheme: int) -> list[range]:
+    paths = (folder / "batches" / str(scheme)).glob(_NAMES)
+    return sorted(map(_drops_of, paths), key=lambda drops: drops.start)
+
+
+def _drops_of(batch: Path) -> range:
+    start, stop = batch.stem.split("-")
+    return range(int(start), int(stop))
+
+
+def pending_drops(folder: Path, scheme: int, drops: range) -> list[range]:
+    saved = saved_batches(folder, scheme)
+    starts, stops = (
+        [drops.start, *(each.stop for each in saved)],
+        [*(each.start for each in saved), drops.stop],
+    )
+    return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
+
+
+def check_batches(folder: Path, played: range) -> None:
+    """Refuse a damaged batch before any more is played, rather than when the batches are joined."""
+    for path in folder.glob(f"batches/*/{_NAMES}"):
+        try:
+            drops = _drops_of(path)
+            lengths = {name: read_array(path, name).shape[:1] for name in array_names(path)}
+            parse_json(str(read_array(path, "about")))
+            whole = lengths["mean_rates"] == (len(drops),) and drops[0] in played and drops[-1] in played
+        except DAMAGE:
+            whole = False
+        if not whole:
+            raise InputError(f"{path} is damaged. Delete it and resume again, which plays its drops anew.")
+
+
+def add_time(batch: Path) -> None:
+    """Complete a batch that was saved before bpnet had any medium but the ideal one, for `--resume`."""
+    with np.load(batch) as saved:
+        if "coordination_ms" in saved:
+            return
+        arrays = dict(saved)
+    drops, slots = arrays["utility"].shape
+    counts = dict.fromkeys(("overruns", "too_weak", "collided"), np.zeros(drops, np.int64))
+    write_arrays(
+        batch, **arrays, coordination_ms=np.zeros((drops, slots)), air_share=np.zeros(drops), **counts
+    )

@@ -1,0 +1,1 @@
+"""These modules read a finished folder, for scripts, notebooks and commands."""

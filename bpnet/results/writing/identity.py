@@ -1,0 +1,67 @@
+"""`run.json` and `scenario.toml` say which study a folder holds, so that only that study resumes in it."""
+
+import tomllib
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from bpnet.errors import Flag, InputError, check_format
+from bpnet.results.storage import FORMAT, read_json, read_toml, reading, write_json, write_text
+from bpnet.results.writing.batches import check_batches
+from bpnet.results.writing.folder import RUN, is_empty, refuse_changes
+from bpnet.scenario.loading import Study
+from bpnet.scenario.schema import Scenario
+from bpnet.usercode import data_files
+
+
+def prepare(path: Path, study: Study, trace: bool) -> bool:
+    """Start the locked folder, or check that it holds this very study. Give whether the run is traced."""
+    identity = path / RUN.mark
+    present = {
+        **study.input_hashes,
+        **{f"the code of scheme '{name}'": each for name, each in study.code_hashes.items()},
+        # Batches from two versions would make a result that neither gives.
+        **{f"the version of {name}": version(name) for name in ("bpnet-emu", "numpy")},
+    }
+    if is_empty(path):
+        write_json(identity, {"format": FORMAT, "trace": trace, "fingerprints": present})
+    if not (path / "scenario.toml").exists() and identity.exists() and not (path / "batches").exists():
+        write_text(path / "scenario.toml", study.toml)
+    cure = f"So {path} holds no run that can be resumed. Give another {Flag.OUT}."
+    with reading(identity, cure):
+        began = read_json(identity)
+        check_format(path, began["format"], FORMAT)
+        traced, fingerprints, hashes = (
+            began["trace"],
+            dict(began["fingerprints"]),
+            dict(began.get("data_files", {})),
+        )
+    with reading(path / "scenario.toml", cure) as file:
+        stored = _with_defaults(read_toml(file))
+    files = data_files.current() or data_files.DataFiles()
+    changed = _differences(stored, _with_defaults(tomllib.loads(study.toml)))
+    refuse_changes(path, RUN, changed or _differences(fingerprints, present) or files.changed_since(hashes))
+    if trace and not traced:
+        raise InputError(f"Cannot resume {path} with {Flag.TRACE}: the run began without it.")
+    check_batches(path, study.scenario.drop_range)
+    if not (path / "summary.json").exists():
+        files.record_with(lambda hashes: write_json(identity, {**began, "data_files": hashes}))
+    return bool(traced)
+
+
+def _with_defaults(scenario: dict[str, Any]) -> dict[str, Any]:
+    """A run that an earlier release began does not name the keys that came later."""
+    return Scenario.model_validate(scenario).model_dump(exclude_none=True)
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> list[str]:
+    if prefix == "schemes." and list(old) != list(new):
+        return ["the list of schemes"]
+    found = []
+    for key in dict.fromkeys([*old, *new]):
+        before, after = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(after, dict):
+            found += _differences(before, after, f"{prefix}{key}.")
+        elif before != after:
+            found.append(prefix + key)
+    return found
