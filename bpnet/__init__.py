@@ -10,25 +10,33 @@ from typing import TYPE_CHECKING
 import_module("bpnet.usercode.opening")  # A plug-in may open its data files on the next line.
 
 if TYPE_CHECKING:
-    from bpnet.api import gains, run, solve, sweep
-    from bpnet.channel.messages import Message
-    from bpnet.cluster.session import Session
-    from bpnet.errors import BpnetError, InputError, RunError
-    from bpnet.files.gains import GainFormat, read_gains
-    from bpnet.model.candidates import lift
-    from bpnet.model.objective import Reception
-    from bpnet.model.problem import Problem
-    from bpnet.node.batch import BatchRx, BatchTx
-    from bpnet.node.inbox import Inbox
-    from bpnet.node.plain import Rx, Tx
-    from bpnet.node.protocol import Claims, Option, Protocol
-    from bpnet.protocols.bp.exact import EXACT
-    from bpnet.protocols.bp.first_order import FIRST_ORDER, FirstOrderRx, FirstOrderTx
-    from bpnet.protocols.bp.gaussian import GAUSSIAN, GaussianRx, GaussianTx
-    from bpnet.results.reading.run import Results
-    from bpnet.results.reading.sweep import Sweep
-    from bpnet.scenario.plugins import protocol
-    from bpnet.study.solve import Solution
+    from bpnet.api import gains as gains, run as run, solve as solve, sweep as sweep
+    from bpnet.channel.messages import Message as Message
+    from bpnet.cluster.session import Session as Session
+    from bpnet.errors import BpnetError as BpnetError, InputError as InputError, RunError as RunError
+    from bpnet.files.gains import GainFormat as GainFormat, read_gains as read_gains
+    from bpnet.model.candidates import lift as lift
+    from bpnet.model.objective import Reception as Reception
+    from bpnet.model.problem import Problem as Problem
+    from bpnet.node.batch import BatchRx as BatchRx, BatchTx as BatchTx
+    from bpnet.node.inbox import Inbox as Inbox
+    from bpnet.node.plain import Rx as Rx, Tx as Tx
+    from bpnet.node.protocol import Claims as Claims, Option as Option, Protocol as Protocol
+    from bpnet.protocols.bp.exact import EXACT as EXACT
+    from bpnet.protocols.bp.first_order import (
+        FIRST_ORDER as FIRST_ORDER,
+        FirstOrderRx as FirstOrderRx,
+        FirstOrderTx as FirstOrderTx,
+    )
+    from bpnet.protocols.bp.gaussian import (
+        GAUSSIAN as GAUSSIAN,
+        GaussianRx as GaussianRx,
+        GaussianTx as GaussianTx,
+    )
+    from bpnet.results.reading.run import Results as Results
+    from bpnet.results.reading.sweep import Sweep as Sweep
+    from bpnet.scenario.plugins import protocol as protocol
+    from bpnet.study.solve import Solution as Solution
 
 _HOMES = {
     "api": "gains run solve sweep",
@@ -52,43 +60,8 @@ _HOMES = {
     "study.solve": "Solution",
 }
 
-__all__ = [
-    "EXACT",
-    "FIRST_ORDER",
-    "GAUSSIAN",
-    "BatchRx",
-    "BatchTx",
-    "BpnetError",
-    "Claims",
-    "FirstOrderRx",
-    "FirstOrderTx",
-    "GainFormat",
-    "GaussianRx",
-    "GaussianTx",
-    "Inbox",
-    "InputError",
-    "Message",
-    "Option",
-    "Problem",
-    "Protocol",
-    "Reception",
-    "Results",
-    "RunError",
-    "Rx",
-    "Session",
-    "Solution",
-    "Sweep",
-    "Tx",
-    "gains",
-    "lift",
-    "protocol",
-    "read_gains",
-    "run",
-    "solve",
-    "sweep",
-]
-
 if not TYPE_CHECKING:
+    __all__ = sorted(" ".join(_HOMES.values()).split())
 
     def __getattr__(name: str) -> object:
         for home, names in _HOMES.items():

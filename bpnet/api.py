@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from bpnet.scenario.loading import ScenarioSource, SchemeChoice
     from bpnet.scenario.to_world import ProblemSource
     from bpnet.study.gains import StudyGains
-    from bpnet.study.grid import Axis
     from bpnet.study.progress import Listener
+    from bpnet.study.sweep_plan import Axis
 
 BackendName = Literal["ray", "local"]
 
@@ -120,9 +120,9 @@ def sweep(
         report: Draw the figures.
     """
     from bpnet.results.writing.folder import Destination
-    from bpnet.study.grid import axes_of
     from bpnet.study.progress import default_listener
     from bpnet.study.sweep import run_sweep
+    from bpnet.study.sweep_plan import axes_of
 
     axes, to = axes_of(vary), Destination(out, resume, overwrite)
     with _session(backend, session) as active:

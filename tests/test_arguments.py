@@ -75,3 +75,21 @@ def test_natural_types_are_taken():
     assert bpnet.lift([[1, 0], [0, 2]]).tolist() == [1, 2, 0, 0]
     form = bpnet.GainFormat(columns=[1, 2, 3], first=np.int64(1), where={3: [0.5]})
     assert bpnet.read_gains("g.csv", form).values == 0.5
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda huge: bpnet.sweep("femto-onoff", huge),
+        lambda huge: bpnet.sweep("femto-onoff", {"seed": huge}),
+        lambda huge: bpnet.protocol(huge),
+        lambda huge: bpnet.Protocol(huge, bpnet.Rx),
+        lambda huge: bpnet.GAUSSIAN.changed(rounds=huge),
+        lambda huge: bpnet.GAUSSIAN.changed(send_if=huge),
+        lambda huge: bpnet.GainFormat(unit=huge),
+        lambda huge: bpnet.Session(deadline_s=-huge),
+    ],
+)
+def test_a_number_too_long_to_print_still_gets_a_clear_error(call):
+    with pytest.raises(bpnet.InputError):
+        call(10**5000)

@@ -22,7 +22,7 @@ from bpnet.results.reading.trace_lines import json_line, text_line
 from bpnet.results.traces import END, read_trace, scheme_header
 from bpnet.scenario.loading import load_study
 from bpnet.scenario.overrides import parse_settings, parse_value
-from bpnet.study.grid import parse_axis, points
+from bpnet.study.sweep_plan import parse_axis, points
 from tests import fuzzing
 
 HEADER = msgpack.packb({"type": "bpnet trace", "format": 1})

@@ -1,10 +1,10 @@
 """Flags that several commands share."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,14 +50,32 @@ Deadline = Annotated[float, flag("--deadline", "SECONDS", "How long a node may t
 Debug = Annotated[bool, typer.Option("--debug", help="On an error, show the traceback and open pdb there.")]
 
 
-def session_of(
-    backend: BackendName,
-    actors: str,
-    address: str | None,
-    copies: int | None,
-    batch: int | None,
-    deadline: float,
-) -> Session:
+def with_session(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace the command's parameter `session` by the flags that choose a session."""
+    shared = signature(_session_of).parameters
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        command(session=_session_of(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [
+        each.replace(kind=Parameter.KEYWORD_ONLY)
+        for own in signature(command, eval_str=True).parameters.values()
+        for each in (shared.values() if own.name == "session" else [own])
+    ]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    return run
+
+
+def _session_of(
+    backend: Backend = BackendName.RAY,
+    actors: Actors = "auto",
+    address: Address = None,
+    copies: Copies = None,
+    batch: Batch = None,
+    deadline: Deadline = 120.0,
+) -> "Session":
     from bpnet.cluster.session import Session
     from bpnet.scenario.bounds import MOST_DIGITS
 

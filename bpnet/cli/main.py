@@ -13,19 +13,16 @@ from typing import Annotated
 
 import typer
 
-from bpnet.cli.check import check
 from bpnet.cli.complexity import complexity
 from bpnet.cli.gains import gains
-from bpnet.cli.new import new
-from bpnet.cli.protocols import protocols
+from bpnet.cli.inspecting import report, trace
+from bpnet.cli.listing import protocols, scenarios
+from bpnet.cli.prototyping import check, new
 from bpnet.cli.rank import rank
-from bpnet.cli.report import report
 from bpnet.cli.run import run
-from bpnet.cli.scenarios import scenarios
 from bpnet.cli.solve import solve
 from bpnet.cli.sweep import sweep
 from bpnet.cli.terminal import escaping, printable
-from bpnet.cli.trace import trace
 from bpnet.errors import BpnetError, Caller, InputError
 
 COMMANDS = (

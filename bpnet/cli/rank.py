@@ -13,6 +13,7 @@ from bpnet.cli.terminal import printable, progress, quiet_stdout
 from bpnet.errors import InputError
 
 
+@flags.with_session
 def rank(
     dense: Annotated[
         Path | None, flag("--dense", "FILE", "The dense channels: chan.h5 of bmatthiesen/mixed-monotonic.")
@@ -31,12 +32,7 @@ def rank(
     ] = None,
     out: flags.Out = None,
     resume: flags.Resume = False,
-    backend: flags.Backend = flags.BackendName.RAY,
-    actors: flags.Actors = "auto",
-    address: flags.Address = None,
-    copies: flags.Copies = None,
-    batch: flags.Batch = None,
-    deadline: flags.Deadline = 120.0,
+    session: Any = None,
     debug: flags.Debug = False,
     as_json: flags.Json = False,
 ) -> None:
@@ -58,7 +54,6 @@ def rank(
         raise InputError(
             "--tune has its own seed and ranks nothing. Leave out --seed, --dense, --optima and --json."
         )
-    session = flags.session_of(backend, actors, address, copies, batch, deadline)
     with flags.debugging(debug), session, progress(not debug) as listener, quiet_stdout():
         shared: dict[str, Any] = {"cases": cases or (), "schemes": schemes or (), "quick": quick, "out": out}
         shared.update(resume=resume, session=session, listener=listener)

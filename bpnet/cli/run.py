@@ -1,7 +1,7 @@
 """`bpnet run`."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ from bpnet.cli.summary_tables import print_starved, print_summary
 from bpnet.cli.terminal import progress, quiet_stdout
 
 
+@flags.with_session
 def run(
     scenario: flags.Scenario,
     out: flags.Out = None,
@@ -20,12 +21,7 @@ def run(
     trace: Annotated[
         bool, typer.Option("--trace", help="Record frames; trace.drops and trace.slots choose.")
     ] = False,
-    backend: flags.Backend = flags.BackendName.RAY,
-    actors: flags.Actors = "auto",
-    address: flags.Address = None,
-    copies: flags.Copies = None,
-    batch: flags.Batch = None,
-    deadline: flags.Deadline = 120.0,
+    session: Any = None,
     debug: flags.Debug = False,
     as_json: flags.Json = False,
 ) -> None:
@@ -42,7 +38,6 @@ def run(
     from bpnet.scenario.overrides import parse_settings
 
     settings = parse_settings(overrides or [], "--set")
-    session = flags.session_of(backend, actors, address, copies, batch, deadline)
     with flags.debugging(debug), session, progress(not debug) as listener, quiet_stdout():
         results = api.run(
             scenario,

@@ -33,6 +33,7 @@ _WATTS = {
 }
 
 
+@flags.with_session
 def solve(
     gains: Annotated[
         Path,
@@ -70,12 +71,7 @@ def solve(
     ] = None,
     missing: Annotated[str | None, flag("--missing", "zero", "An empty cross gain is no coupling.")] = None,
     seed: Annotated[int, flag("--seed", "N", "For the nodes' and the channel's random draws.")] = 1,
-    backend: flags.Backend = flags.BackendName.RAY,
-    actors: flags.Actors = "auto",
-    address: flags.Address = None,
-    copies: flags.Copies = None,
-    batch: flags.Batch = None,
-    deadline: flags.Deadline = 120.0,
+    session: Any = None,
     debug: flags.Debug = False,
     as_json: flags.Json = False,
 ) -> None:
@@ -102,7 +98,6 @@ def solve(
     form.update(sounding_dbm=sounding_dbm, missing=missing)
     read = read_gains(gains, GainFormat(**form))
     warn(read.note + (" No --noise was given, so it is 1 W." if noise is None else ""))
-    session = flags.session_of(backend, actors, address, copies, batch, deadline)
     with flags.debugging(debug), session, quiet_stdout():
         solution = api.solve(
             read.values,

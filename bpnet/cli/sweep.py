@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from bpnet.cli import flags
 from bpnet.cli.terminal import NOT_COUNTED, print_table, progress, quiet_stdout
@@ -17,6 +17,7 @@ Vary = Annotated[
 ]
 
 
+@flags.with_session
 def sweep(
     scenario: flags.Scenario,
     vary: Vary = None,
@@ -25,12 +26,7 @@ def sweep(
     schemes: flags.Schemes = None,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
-    backend: flags.Backend = flags.BackendName.RAY,
-    actors: flags.Actors = "auto",
-    address: flags.Address = None,
-    copies: flags.Copies = None,
-    batch: flags.Batch = None,
-    deadline: flags.Deadline = 120.0,
+    session: Any = None,
     debug: flags.Debug = False,
     as_json: flags.Json = False,
 ) -> None:
@@ -47,10 +43,9 @@ def sweep(
     from bpnet import api
     from bpnet.results.reading.sweep import FORMAT
     from bpnet.scenario.overrides import parse_settings
-    from bpnet.study.grid import parse_axis
+    from bpnet.study.sweep_plan import parse_axis
 
     axes, settings = [parse_axis(each) for each in vary or []], parse_settings(overrides or [], "--set")
-    session = flags.session_of(backend, actors, address, copies, batch, deadline)
     with flags.debugging(debug), session, progress(not debug) as listener, quiet_stdout():
         done = api.sweep(
             scenario,

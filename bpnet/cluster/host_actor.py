@@ -13,7 +13,6 @@ from ray.exceptions import ObjectLostError
 from bpnet.cluster.launch import Actor, ActorSettings
 from bpnet.emulator.failures import explain
 from bpnet.emulator.host import Host
-from bpnet.emulator.host_calls import BeginBatch, EndBatch, Step
 from bpnet.emulator.host_group import HostLost
 from bpnet.errors import RunError
 from bpnet.usercode.data_copies import asking
@@ -33,16 +32,16 @@ class BpnetHost(Actor):
         """The turn and the call come in one pickle: Ray takes far longer over separate arguments."""
         try:
             turn, call, direct = pickle.loads(packed)
-            if isinstance(call, BeginBatch):
+            if call.method is Host.begin:
                 self._turn, self._relayed_bytes, self._error = turn, 0, None
             if turn != self._turn:
                 raise self._error or HostLost("A call to an actor was lost.")
             with asking():
                 result = call.run(self._host, _fetched(frames) if direct else frames)
-            if isinstance(call, Step):
+            if call.method is Host.step:
                 result = self._posted(result, direct)
             self._turn += 1
-            return (result, self._relayed_bytes) if isinstance(call, EndBatch) else result
+            return (result, self._relayed_bytes) if call.method is Host.end else result
         except RunError as error:
             self._error = error
         except ObjectLostError:

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import ray
 
-from bpnet.cluster.ray_join import check_joinable, host_and_port, joined
+from bpnet.cluster.head import check_joinable, host_and_port, joined
 from bpnet.cluster.ray_start import embedded
 from bpnet.deadline import POLL_SECONDS, wait_until
 from bpnet.errors import BpnetError, Flag, InputError, RunError

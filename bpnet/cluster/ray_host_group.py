@@ -1,28 +1,38 @@
-"""A host group whose hosts are Ray actors."""
+"""This host group's hosts are Ray actors, and a watchdog keeps their deadline.
+
+No alarm reaches a node that is stuck in compiled code, so the coordinator has to notice it.
+Calls are made in an order in which they can run. So when none has finished for a whole deadline,
+the oldest unfinished one has all that it needs, and its nodes are to blame.
+"""
 
 import pickle
 from functools import partial
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
+import numpy as np
 import ray
 from ray import exceptions
 
+from bpnet.channel.ledger import ROLES, Role
 from bpnet.cluster.actor_pool import ActorPool, responds
 from bpnet.cluster.host_actor import opened
 from bpnet.cluster.launch import translated
 from bpnet.cluster.shipping import Shipment
-from bpnet.cluster.watchdog import PendingCall, Watchdog
-from bpnet.deadline import POLL_SECONDS
-from bpnet.emulator.failures import NodeError
-from bpnet.emulator.host import FrameBatch, HostCounters
-from bpnet.emulator.host_calls import Answer, HostCall, Step
-from bpnet.emulator.host_group import Future, HostGroup, HostLost, Inbound, ProcessInfo
+from bpnet.deadline import POLL_SECONDS, Deadline
+from bpnet.emulator.failures import Failure, NodeError
+from bpnet.emulator.host import FrameBatch, Host, HostCounters
+from bpnet.emulator.host_group import Answer, Future, HostCall, HostGroup, HostLost, Inbound, ProcessInfo
 from bpnet.emulator.placement import Placement
-from bpnet.emulator.stepper import Job
-from bpnet.errors import RunError
+from bpnet.emulator.stepper import Job, SlotInput
+from bpnet.errors import Flag, RunError
+from bpnet.model.arrays import Ints
 
 DIRECT_FROM_LINKS = 200
 """From this size, frame batches go through the object store however small they are."""
+_GRACE_SECONDS = 5.0
+"""The host's own alarm, which knows the node and the line, comes first."""
+LOADING_SECONDS, _LOADING_SECONDS_A_NODE = 60.0, 0.002
+"""For a host's own work, such as finding its nodes' edges."""
 
 
 class RayHostGroup(HostGroup):
@@ -42,7 +52,9 @@ class RayHostGroup(HostGroup):
     def send(self, host: int, call: HostCall[Answer], inbound: Inbound = ()) -> Future[Answer]:
         return self._submit(host, call, inbound, 1)[0]
 
-    def step(self, host: int, call: Step, inbound: Inbound, outputs: int) -> list[Future[FrameBatch]]:
+    def step(
+        self, host: int, call: HostCall[Any], inbound: Inbound, outputs: int
+    ) -> list[Future[FrameBatch]]:
         return self._submit(host, call, inbound, outputs)
 
     def get(self, answers: list[Future[Answer]]) -> list[Answer]:
@@ -91,3 +103,68 @@ class RayHostGroup(HostGroup):
             if actor is not None and actor._actor_id.hex() == getattr(error, "actor_id", None):
                 return translated(error, f"An actor (process {place.pid})")
         return translated(error)
+
+
+def patience_s(deadline_s: float) -> float:
+    """How long an actor may be silent before it is ended from outside."""
+    return 1.1 * deadline_s + _GRACE_SECONDS
+
+
+class PendingCall(NamedTuple):
+    result: Any
+    host: int
+    call: HostCall[Any]
+
+
+class Watchdog:
+    def __init__(self) -> None:
+        self.calls: list[PendingCall] = []
+        """The calls that may still be running."""
+        self._idle, self._slot = Deadline(0), 0
+
+    def begin(self, job: Job, placement: Placement) -> None:
+        self._job, self._placement = job, placement
+
+    def reset(self) -> None:
+        self.calls, self._idle = [], Deadline(0)
+
+    def overdue(self) -> PendingCall | None:
+        """Give the call that is stuck, if there is one. Ask after each poll."""
+        for _, _, call in self.calls:
+            self._slot = next((each.slot for each in call.args if isinstance(each, SlotInput)), self._slot)
+        results = [pending.result for pending in self.calls]
+        done = set(ray.wait(results, num_returns=len(results), timeout=0, fetch_local=False)[0])
+        self.calls = [pending for pending in self.calls if pending.result not in done]
+        if done:
+            self._idle = Deadline(0)
+        if not self.calls:
+            return None
+        oldest = self.calls[0]
+        self._idle.seconds = patience_s(self._job.deadline_s)
+        if oldest.call.method not in (Host.step, Host.close):
+            self._idle.seconds += LOADING_SECONDS + _LOADING_SECONDS_A_NODE * len(
+                self._rows(oldest.host, "rx")
+            )
+        return oldest if self._idle.passed() else None
+
+    def blame(self, pending: PendingCall) -> Failure:
+        job = self._job
+        role = next(each for each in ROLES if len(self._rows(pending.host, each)))
+        round, moment = 0, "between rounds"
+        if pending.call.method is Host.step:
+            role, round, _ = pending.call.args
+            moment = f"round {round}"
+        elif pending.call.method is Host.close:
+            moment = "at the decision"
+        drop, link = np.divmod(self._rows(pending.host, role), len(self._placement[role]) // len(job.drops))
+        links, drops = (tuple(np.unique(each).tolist()) for each in (link, drop + job.drops.start))
+        explanation = (
+            f"still at work after {job.deadline_s:g} s, in code that cannot be interrupted, so its actor "
+            f"was ended. If it only needs longer, raise {Flag.DEADLINE}."
+        )
+        if len(links) > 1:
+            explanation += f" With {Flag.PER_NODE} this message names a single node."
+        return Failure(self._slot, 2 * round + (role == "rx"), links, drops, role, moment, explanation, True)
+
+    def _rows(self, host: int, role: Role) -> Ints:
+        return np.flatnonzero(self._placement[role] == host)

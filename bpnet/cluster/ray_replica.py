@@ -8,7 +8,7 @@ from ray.exceptions import RayError
 
 from bpnet.cluster.coordinator_actor import BatchRequest, BpnetCoordinator, ReplicaReport
 from bpnet.cluster.launch import ActorSettings, failed_start, remote, translated
-from bpnet.cluster.watchdog import LOADING_SECONDS, patience_s
+from bpnet.cluster.ray_host_group import LOADING_SECONDS, patience_s
 from bpnet.deadline import Deadline
 from bpnet.emulator.batches import BatchEvent, Failed, Progress
 from bpnet.emulator.host_group import HostLost, ProcessInfo, Restart

@@ -7,17 +7,16 @@ Invariants:
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bpnet.channel.air import Cause
+from bpnet.channel.air import Cause, HalfRound
 from bpnet.channel.ledger import Ledger
 from bpnet.channel.medium import Conditions
 from bpnet.channel.sender import TracedFrame
-from bpnet.channel.turns import HalfRound
 from bpnet.emulator.clock import Clock, TimeSpent
 from bpnet.emulator.dispatcher import Dispatcher
 from bpnet.emulator.failures import users_problem
@@ -96,18 +95,12 @@ class BatchResult:
     relayed_bytes: int
 
 
-def play(
-    task: Task,
-    drops: range,
-    group: HostGroup,
-    observer: Observer,
-    tick: Callable[[int], None] = lambda slot: None,
-) -> BatchResult:
-    """Play all slots of these drops. `tick` is called after each, and may raise to abandon the batch."""
+def play(task: Task, drops: range, group: HostGroup, observer: Observer) -> BatchResult:
+    """Play all slots of these drops."""
     slots = unfold(task, drops, group, observer)
     while True:
         try:
-            tick(next(slots))
+            next(slots)
         except StopIteration as end:
             return end.value
 

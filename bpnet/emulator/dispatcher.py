@@ -19,9 +19,8 @@ from bpnet.channel.ledger import ROLES, Role
 from bpnet.channel.receiver import Unheard
 from bpnet.channel.sender import TracedFrame, after_decoding
 from bpnet.emulator.failures import Failure, NodeError
-from bpnet.emulator.host import FrameBatch, HostCounters, HostInfo, SlotOutput
-from bpnet.emulator.host_calls import BeginBatch, CentralSearch, Decide, EndBatch, Score, StandBy, Step
-from bpnet.emulator.host_group import Future, HostGroup, LocalHostGroup
+from bpnet.emulator.host import FrameBatch, Host, HostCounters, HostInfo, SlotOutput
+from bpnet.emulator.host_group import Future, HostCall, HostGroup, LocalHostGroup
 from bpnet.emulator.placement import place
 from bpnet.emulator.stepper import Job, ShownValues, SlotInput
 from bpnet.model.arrays import Floats, Ints, Mask
@@ -77,9 +76,8 @@ class Dispatcher:
         group, rounds = self._group, self._job.scheme.rounds
         if self._job.scheme.protocol is None:
             weights = self._episode.weights[self._scored_users[0]]
-            (choices,) = group.get(
-                [group.send(0, CentralSearch(slot=slot, weights=weights, idle=self._episode.idle))]
-            )
+            search = HostCall(Host.search, slot, weights, self._episode.idle)
+            (choices,) = group.get([group.send(0, search)])
             return Coordination(choices, [], [], {})
         posted: dict[int, list[Future[FrameBatch]]] = defaultdict(list)
         for round in range(1, rounds + 1):
@@ -88,27 +86,24 @@ class Dispatcher:
                 for host in self._holders[role]:
                     slot_input = self._slot_input(slot, role, host, traced, watched) if round == 1 else None
                     destinations = self._host_infos[host].destinations[role]
-                    call = Step(role=role, round=round, slot_input=slot_input)
+                    call = HostCall(Host.step, role, round, slot_input)
                     outbound = group.step(host, call, inbound[host], max(len(destinations), 1))
                     for destination, frames in zip(destinations, outbound, strict=False):
                         posted[destination].append(frames)
         everyone = self._rx_reports or traced is not None or watched is not None
         hosts = range(group.size) if everyone else self._holders["tx"]
-        unsent_inputs = {
-            host: self._slot_input(slot, "tx", host, traced, watched)
-            for host in self._holders["tx"]
-            if not rounds
-        }
-        return self._gather(
-            hosts,
-            [group.send(host, Decide(slot_input=unsent_inputs.get(host)), posted[host]) for host in hosts],
-        )
+        asked = []
+        for host in hosts:
+            starts_now = not rounds and host in self._holders["tx"]
+            slot_input = self._slot_input(slot, "tx", host, traced, watched) if starts_now else None
+            asked.append(group.send(host, HostCall(Host.close, slot_input), posted[host]))
+        return self._gather(hosts, asked)
 
     def stand_by(self, slot: int) -> Ints:
-        """[rows] what TXs play before their first decision holds."""
+        """Give [rows] what TXs play before their first decision holds."""
         hosts = self._holders["tx"]
-        calls = {host: StandBy(slot_input=self._slot_input(slot, "tx", host, None, None)) for host in hosts}
-        return self._gather(hosts, [self._group.send(host, call) for host, call in calls.items()]).choices
+        calls = [HostCall(Host.stand_by, self._slot_input(slot, "tx", host, None, None)) for host in hosts]
+        return self._gather(hosts, list(map(self._group.send, hosts, calls))).choices
 
     def score(self, slot: int, choices: Ints) -> tuple[Floats, Floats]:
         """The users' rates and the rows' utilities under these choices, on the slot's true gains."""
@@ -116,7 +111,7 @@ class Dispatcher:
         asked = {}
         for host, (each, users) in enumerate(zip(self._scored, self._scored_users, strict=True)):
             if len(users):
-                call = Score(slot=slot, choices=choices[each.disturbers], weights=weights[users], idle=idle)
+                call = HostCall(Host.score, slot, choices[each.disturbers], weights[users], idle)
                 asked[host] = group.send(host, call)
         rates, utilities = np.zeros(len(weights)), np.zeros(self._episode.rows)
         for host, outcome in zip(asked, group.get(list(asked.values())), strict=True):
@@ -125,23 +120,23 @@ class Dispatcher:
         return rates, utilities
 
     def end(self) -> list[HostCounters]:
-        return self._group.get([self._group.send(host, EndBatch()) for host in range(self._group.size)])
+        return self._group.get(
+            [self._group.send(host, HostCall(Host.end)) for host in range(self._group.size)]
+        )
 
     def _begin(self, job: Job, group: HostGroup) -> list[HostInfo]:
         episode = self._episode
         inbound = group.ship(job, place(len(job.drops), episode.links, episode.positions, group.size))
-        return group.get([group.send(host, BeginBatch(index=host), inbound) for host in range(group.size)])
+        return group.get(
+            [group.send(host, HostCall(Host.begin, host), inbound) for host in range(group.size)]
+        )
 
     def _slot_input(
         self, slot: int, role: Role, host: int, traced: Mask | None, watched: Mask | None
     ) -> SlotInput:
         rows = self._host_infos[host].rows[role]
-        return SlotInput(
-            slot,
-            self._episode.weights[self._users[host][role]],
-            traced,
-            None if watched is None else watched[rows],
-        )
+        weights = self._episode.weights[self._users[host][role]]
+        return SlotInput(slot, weights, traced, None if watched is None else watched[rows])
 
     def _gather(self, hosts: Sequence[int], asked: list[Future[SlotOutput | Failure]]) -> Coordination:
         outputs, job, rows = self._group.get(asked), self._job, self._episode.rows

@@ -8,7 +8,7 @@ Invariants:
 
 import io
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -84,17 +84,15 @@ class Host:
         self._standby: Stepper | None = None
         self._shards: dict[Role, Shard] = {}
 
-    def begin(self, job: Job, index: int, placement: Placement) -> HostInfo:
-        """Take on the nodes of a new batch."""
+    def begin(self, index: int, *shipped: Callable[[], tuple[Job, Placement]]) -> HostInfo:
+        """Take on the nodes of a new batch. The one shipped function unpacks it here, where the host runs."""
+        job, placement = shipped[0]()
         self._dismiss()
         self._job, self._index, self._carried_bytes = job, index, 0
         self._failure: Failure | None = None
         self._take_output()
-        own, protocol, air = (
-            {role: placement[role] == index for role in ROLES},
-            job.scheme.protocol,
-            job.conditions.air,
-        )
+        own = {role: placement[role] == index for role in ROLES}
+        protocol, air = job.scheme.protocol, job.conditions.air
         self._region = region = Region(job.world, job.drops, own["rx"], own["tx"])
         self._ledger = Ledger(np.flatnonzero(own["rx"] | own["tx"]))
         # A cell without users has no edges, and no nodes.
@@ -119,7 +117,7 @@ class Host:
         )
 
     def step(
-        self, role: Role, round: int, slot_input: SlotInput | None, frames: Sequence[FrameBatch]
+        self, role: Role, round: int, slot_input: SlotInput | None, *frames: FrameBatch
     ) -> list[FrameBatch]:
         """Play a half-round. Give a frame batch for each of the shard's destinations, and at least one."""
         stepper, destinations, sent = self._steppers[role], self._shards[role].destinations, {}
@@ -135,8 +133,8 @@ class Host:
         self._carried_bytes += sum(map(len, sent.values()))
         return [sent.get(host, b"") for host in destinations] or [b""]
 
-    def close(self, slot_input: SlotInput | None, frames: Sequence[FrameBatch]) -> SlotOutput | Failure:
-        """End the coordination: the TXs decide, and the host hands over what it has recorded."""
+    def close(self, slot_input: SlotInput | None, *frames: FrameBatch) -> SlotOutput | Failure:
+        """Have the TXs decide, and hand over the records. Without rounds, `slot_input` comes only now."""
         stepper, choices = self._steppers.get("tx"), None
         if stepper and self._accept(stepper, frames):
             with self._running(stepper):
@@ -234,11 +232,8 @@ class Host:
         ports, round = stepper.ports, stepper.round
         rows = ports.rows[stepper.active]
         links, drops = (tuple(np.unique(each).tolist()) for each in (rows % ports.links, ports.drop_of(rows)))
-        moment = (
-            f"round {round}"
-            if round <= self._job.scheme.rounds
-            else f"at the decision after round {round - 1}"
-        )
+        over = round > self._job.scheme.rounds
+        moment = f"at the decision after round {round - 1}" if over else f"round {round}"
         moment = moment if round else "at the start, before round 1"
         half_round = 2 * max(round, 1) + (ports.role == "rx")
         stuck, explanation = isinstance(error, Stuck), explain(error)

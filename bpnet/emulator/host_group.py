@@ -2,15 +2,29 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, cast
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast
 
 from bpnet.emulator.host import FrameBatch, Host
-from bpnet.emulator.host_calls import Answer, HostCall, Step
 from bpnet.emulator.placement import Placement
 from bpnet.emulator.stepper import Job
 from bpnet.errors import RunError
+
+Answer = TypeVar("Answer")
+P = ParamSpec("P")
+
+
+class HostCall(Generic[Answer]):
+    """A method of `Host` with its arguments. It is plain data, so it crosses to an actor as it is."""
+
+    def __init__(self, method: Callable[Concatenate[Host, P], Answer], *args: P.args, **_: P.kwargs) -> None:
+        self.method: Callable[..., Answer] = method
+        self.args: tuple[Any, ...] = args
+
+    def run(self, host: Host, inbound: Sequence[Any]) -> Answer:
+        """`inbound` holds the frame batches that other hosts made for this one in the last half-round."""
+        return self.method(host, *self.args, *inbound)
 
 
 class Future(Generic[Answer]):
@@ -43,14 +57,16 @@ class HostGroup(ABC):
 
     @abstractmethod
     def ship(self, job: Job, placement: Placement) -> Inbound:
-        """Give the `inbound` of `BeginBatch`. It grows with the links, so all hosts share one copy."""
+        """Give the `inbound` of `Host.begin`. It grows with the links, so all hosts share one copy."""
 
     @abstractmethod
     def send(self, host: int, call: HostCall[Answer], inbound: Inbound = ()) -> Future[Answer]:
         """Make a call. A host runs its calls in the order in which they are sent."""
 
     @abstractmethod
-    def step(self, host: int, call: Step, inbound: Inbound, outputs: int) -> list[Future[FrameBatch]]:
+    def step(
+        self, host: int, call: HostCall[Any], inbound: Inbound, outputs: int
+    ) -> list[Future[FrameBatch]]:
         """Make a call like `send`, and give each frame batch of the answer a future of its own."""
 
     @abstractmethod
@@ -72,9 +88,11 @@ class LocalHostGroup(HostGroup):
         return cast(Inbound, [lambda: (job, placement)])
 
     def send(self, host: int, call: HostCall[Answer], inbound: Inbound = ()) -> Future[Answer]:
-        return cast(Any, call.run(self.hosts[host], cast(Any, inbound)))
+        return cast(Any, call.run(self.hosts[host], inbound))
 
-    def step(self, host: int, call: Step, inbound: Inbound, outputs: int) -> list[Future[FrameBatch]]:
+    def step(
+        self, host: int, call: HostCall[Any], inbound: Inbound, outputs: int
+    ) -> list[Future[FrameBatch]]:
         return cast(Any, self.send(host, call, inbound))
 
     def get(self, answers: list[Future[Answer]]) -> list[Answer]:

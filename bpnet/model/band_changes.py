@@ -11,8 +11,8 @@ import numpy as np
 
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.changes import BLOCK_WORK, Changes
+from bpnet.model.graph import starts
 from bpnet.model.links import Slot
-from bpnet.model.users import starts
 
 _MOST_FILLING = 1.4
 """Cells share a block if their numbers of users, and of neighbours, are within this factor."""

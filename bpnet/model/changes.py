@@ -8,8 +8,8 @@ import numpy as np
 
 from bpnet.model.arrays import Floats, Ints, Mask, apply, sums_without_each
 from bpnet.model.full_reuse import full_reuse
+from bpnet.model.graph import runs, starts
 from bpnet.model.links import Slot
-from bpnet.model.users import runs, starts
 
 BLOCK_WORK = 2**16
 """RXs are weighed together up to about this many numbers, so that their arrays stay in cache."""

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpnet.model.arrays import Floats, Ints, Mask, fold
+from bpnet.model.graph import starts
 from bpnet.model.objective import Objective, Reception
 from bpnet.model.rates import SinrRate
-from bpnet.model.users import starts
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from bpnet.errors import InputError, RunError
 from bpnet.model.arrays import Floats, Ints, apply
+from bpnet.model.graph import runs
 from bpnet.model.links import Links, Slot
-from bpnet.model.users import runs
 
 MAX_JOINT_CHOICES = 2**24
 """One drop's table of them takes 128 MB, and the search holds several."""

@@ -1,14 +1,13 @@
 """The protocols that come with bpnet, by name."""
 
 from bpnet.protocols.accord import ACCORD
-from bpnet.protocols.baselines import REUSE_1, SERVING_ONLY
+from bpnet.protocols.baselines import REUSE_1, REUSE_3, SERVING_ONLY, SOFT_REUSE
 from bpnet.protocols.bp.exact import EXACT
 from bpnet.protocols.bp.first_order import FIRST_ORDER
 from bpnet.protocols.bp.gaussian import GAUSSIAN
 from bpnet.protocols.glance.nodes import GLANCE
 from bpnet.protocols.reference import REFERENCE_ALGORITHMS
 from bpnet.protocols.reference.benefit import BENEFIT
-from bpnet.protocols.static_reuse import REUSE_3, SOFT_REUSE
 
 SHIPPED = {
     protocol.name: protocol

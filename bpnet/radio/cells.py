@@ -6,8 +6,7 @@ import numpy as np
 
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.candidates import Family
-from bpnet.model.graph import Graph
-from bpnet.model.users import UNREACHED, Users, starts
+from bpnet.model.graph import UNREACHED, Graph, Users, starts
 from bpnet.radio.deployments import SECTORS, Deployment
 from bpnet.radio.fading import Fading
 from bpnet.radio.networks import Network, Pairs, faded, instances_of

@@ -12,8 +12,7 @@ import numpy as np
 from bpnet import randomness
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.candidates import Family
-from bpnet.model.graph import Graph
-from bpnet.model.users import Users
+from bpnet.model.graph import Graph, Users
 from bpnet.radio.fading import Fading
 from bpnet.radio.layouts import Layout
 from bpnet.radio.neighbours import nearby_pairs, pairs_touching

@@ -4,8 +4,8 @@ import numpy as np
 
 from bpnet import randomness
 from bpnet.model.arrays import Floats, Ints, Mask
+from bpnet.model.graph import starts
 from bpnet.model.links import Slot
-from bpnet.model.users import starts
 from bpnet.radio.world import World
 
 

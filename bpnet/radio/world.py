@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bpnet.model.arrays import Floats, Ints
+from bpnet.model.graph import UNREACHED, Users
 from bpnet.model.links import Links
-from bpnet.model.users import UNREACHED, Users
 from bpnet.model.utilities import Utility
 from bpnet.radio.networks import Network
 from bpnet.radio.traffic import Queues, Traffic

@@ -8,7 +8,7 @@ from typing import Any
 
 from bpnet.report import style
 from bpnet.results.reading.sweep import Sweep, SweepRow
-from bpnet.study.grid import describe
+from bpnet.study.sweep_plan import describe
 
 _PANELS = 12
 _LOGARITHMIC_SPAN = 8

@@ -23,7 +23,6 @@ from bpnet.protocols.shipped import SHIPPED
 from bpnet.radio.world import Sample, World
 from bpnet.scenario import schema
 from bpnet.scenario.bounds import bounded, parse_toml, usable_path
-from bpnet.scenario.like import entry_of
 from bpnet.scenario.overrides import assign, key_path, line_of, validated
 from bpnet.scenario.plugins import (
     FROM_PYTHON,
@@ -36,7 +35,7 @@ from bpnet.scenario.plugins import (
 from bpnet.scenario.shipped import find_scenario
 from bpnet.scenario.to_task import build_faults, build_task
 from bpnet.scenario.to_world import ProblemSource, build_world, refuse_too_dense
-from bpnet.scenario.variants import unequal_variants
+from bpnet.scenario.variants import entry_of, unequal_variants
 
 ScenarioSource = str | Path | Mapping[str, Any]
 SchemeChoice = Sequence[str | Path | Protocol]

@@ -1,9 +1,10 @@
-"""Finding protocols and problems: shipped, in a file, in a module, or behind an entry point."""
+"""Protocols are found, and listed, among those shipped, in a file, in a module or behind an entry point."""
 
 import importlib
+import math
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -25,6 +26,8 @@ SEARCHES = {EXHAUSTIVE: exhaustive, "central": steepest_ascent}
 """The centralised schemes, which have no nodes."""
 FROM_PYTHON = "<object>"
 """What a scenario records for a protocol that was passed as an object."""
+LISTING_FORMAT = 1
+"""Of the JSON that `bpnet protocols` prints."""
 
 
 def is_search(spec: object) -> bool:
@@ -150,3 +153,46 @@ def _pick(module: ModuleType, name: str, spec: str) -> object:
     if own:
         raise InputError(f"{spec} defines several protocols. Name one, as in {spec}:{next(iter(own))}.")
     raise InputError(f"{spec} defines no protocol. End it with: protocol = bpnet.Protocol(MyTx, MyRx)")
+
+
+def describe_protocols(specs: Sequence[str]) -> list[dict[str, Any]]:
+    """These, or else all shipped and installed ones. One that is installed but broken is listed as such."""
+    if specs:
+        return [_describe(spec) for spec in specs]
+    listed = []
+    for name in dict.fromkeys([*SHIPPED, *SEARCHES, *installed_protocols()]):
+        try:
+            listed.append(_describe(name))
+        except InputError as error:
+            listed.append({"name": name, "source": "installed", "error": str(error)})
+    return listed
+
+
+def _describe(spec: str) -> dict[str, Any]:
+    if spec in SEARCHES:
+        found = "The best of all combinations" if spec == EXHAUSTIVE else "Choices that no one TX can improve"
+        summary = f"{found}, by centralised search. It sends nothing."
+        return {
+            "name": spec,
+            "source": "shipped",
+            "summary": summary,
+            "rounds": 0,
+            "options": {},
+            "claims": {},
+        }
+    protocol = load_protocol(spec)
+    source = "shipped" if spec in SHIPPED else "installed" if spec in installed_protocols() else spec
+    return {
+        "name": protocol.name if source == spec else spec,
+        "source": source,
+        "summary": protocol.summary,
+        "rounds": protocol.rounds,
+        "options": {name: _option(option) for name, option in protocol.options.items()},
+        "claims": {cost: claim for cost, claim in vars(protocol.claims).items() if claim},
+    }
+
+
+def _option(option: Option) -> dict[str, Any]:
+    default = option.convert(option.default)
+    infinite = isinstance(default, float) and math.isinf(default)  # JSON has no such number.
+    return {"default": str(default) if infinite else default, "allowed": option.allowed, "help": option.help}

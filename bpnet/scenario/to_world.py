@@ -25,8 +25,12 @@ from bpnet.radio.networks import Network, RadioNetwork
 from bpnet.radio.traffic import Traffic
 from bpnet.radio.world import QUEUE_RULES, Sample, Weighting, World
 from bpnet.scenario import schema
-from bpnet.scenario.own_problem import ProblemSource as ProblemSource
-from bpnet.scenario.own_problem import load_problem, note_instances, own_problem
+from bpnet.scenario.own_problem import (
+    ProblemSource as ProblemSource,
+    load_problem,
+    note_instances,
+    own_problem,
+)
 from bpnet.scenario.to_cells import cell_source
 
 T = TypeVar("T")

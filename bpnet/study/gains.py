@@ -10,9 +10,8 @@ import numpy as np
 from bpnet.errors import InputError
 from bpnet.model.arrays import Floats, Ints, apply
 from bpnet.model.candidates import Beams
-from bpnet.model.graph import Graph
+from bpnet.model.graph import Graph, Users
 from bpnet.model.links import Links
-from bpnet.model.users import Users
 from bpnet.radio.cells import CellNetwork
 from bpnet.radio.networks import RadioNetwork, faded
 from bpnet.radio.world import World

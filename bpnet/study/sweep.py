@@ -26,17 +26,26 @@ from bpnet.results.writing.folder import SWEEP, Destination, claimed, how_to_res
 from bpnet.results.writing.identity import prepare
 from bpnet.scenario.loading import ScenarioSource, SchemeChoice, Study, load_study
 from bpnet.scenario.to_world import ProblemSource
-from bpnet.study import grid
 from bpnet.study.progress import Listener
 from bpnet.study.run import Run
-from bpnet.study.sweep_plan import inputs_of, only, plan_of, prepare_sweep, run_name
+from bpnet.study.sweep_plan import (
+    Axis,
+    describe,
+    grid_points,
+    inputs_of,
+    only,
+    plan_of,
+    prepare_sweep,
+    run_name,
+    settings_at,
+)
 
 _LIGHT_LINKS = 1000
 
 
 def run_sweep(
     source: ScenarioSource,
-    axes: Sequence[grid.Axis],
+    axes: Sequence[Axis],
     session: Session,
     to: Destination,
     overrides: Mapping[str, Any],
@@ -45,11 +54,11 @@ def run_sweep(
     listener: Listener,
 ) -> Sweep:
     """Play every point of the grid, and write `sweep.csv`."""
-    names, points = [axis.name for axis in axes], grid.points(axes, overrides)
-    places = [grid.describe(names, point) for point in points]
+    names, points = [axis.name for axis in axes], grid_points(axes, overrides)
+    places = [describe(names, point) for point in points]
 
     def load(index: int) -> Study:
-        settings = {**overrides, **grid.settings_at(axes, points[index])}
+        settings = {**overrides, **settings_at(axes, points[index])}
         with at(f"At {places[index]}"):
             return load_study(source, settings, schemes, problem, (Flag.VARY, Flag.SET))
 

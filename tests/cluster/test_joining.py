@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import bpnet
-from bpnet.cluster import ray_join
+from bpnet.cluster import head
 
 
 @pytest.mark.parametrize(
@@ -15,7 +15,7 @@ from bpnet.cluster import ray_join
 )
 def test_what_is_no_head_address_is_refused(address):
     with pytest.raises(bpnet.InputError, match="Give HOST:PORT"):
-        ray_join.host_and_port(address)
+        head.host_and_port(address)
 
 
 def test_a_closed_port_in_ray_address_is_an_error_that_leaves_no_folder(tmp_path, monkeypatch):
@@ -30,8 +30,8 @@ def test_a_closed_port_in_ray_address_is_an_error_that_leaves_no_folder(tmp_path
 
 
 def test_a_listener_that_is_not_ray_meets_the_deadline(monkeypatch):
-    monkeypatch.setattr(ray_join, "JOIN_SECONDS", 3)
+    monkeypatch.setattr(head, "JOIN_SECONDS", 3)
     monkeypatch.setenv("RAY_AUTH_TOKEN", "a" * 64)
     monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(bpnet.RunError, match="in 3 s"):
-        ray_join.check_joinable(f"127.0.0.1:{silent.getsockname()[1]}")
+        head.check_joinable(f"127.0.0.1:{silent.getsockname()[1]}")

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.scenario.plugins import load_protocol
-from bpnet.scenario.protocol_listing import describe_protocols
+from bpnet.scenario.plugins import describe_protocols, load_protocol
 from bpnet.scenario.shipped import shipped_plugins
 
 GAINS = [[9.0, 1.0], [2.0, 7.0]]

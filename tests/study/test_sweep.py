@@ -11,8 +11,8 @@ import bpnet
 from bpnet.cluster.capacity import usable_cpus
 from bpnet.cluster.shipping import Shipment
 from bpnet.scenario.loading import load_study
-from bpnet.study.grid import parse_axis
 from bpnet.study.progress import Listener
+from bpnet.study.sweep_plan import parse_axis
 
 SMALL = {"drops": 4, "slots": 3}
 SCHEMES = ["reuse-1", "exhaustive", "gaussian"]

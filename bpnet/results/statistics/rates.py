@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bpnet.model.arrays import Floats
-from bpnet.model.users import UNREACHED
+from bpnet.model.graph import UNREACHED
 from bpnet.model.utilities import RATE_FLOOR
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ import numpy as np
 
 from bpnet.channel.ledger import Count
 from bpnet.model.arrays import Ints
-from bpnet.model.users import UNREACHED
+from bpnet.model.graph import UNREACHED
 from bpnet.results import traces
 from bpnet.results.statistics.rates import judged_rates, overrun_warnings, unreached_warnings
 from bpnet.results.statistics.summary import measure_of, named_counts, summarise

@@ -5,8 +5,7 @@ from typing import cast
 
 from bpnet.cluster.shipping import Shipment
 from bpnet.emulator.failures import explain
-from bpnet.emulator.host_calls import Answer, HostCall
-from bpnet.emulator.host_group import Future, Inbound, LocalHostGroup
+from bpnet.emulator.host_group import Answer, Future, HostCall, Inbound, LocalHostGroup
 from bpnet.emulator.placement import Placement
 from bpnet.emulator.stepper import Job
 from bpnet.errors import InputError

@@ -10,14 +10,12 @@ from bpnet.errors import InputError
 from bpnet.node.protocol import Protocol
 from bpnet.scenario.plugins import make_scheme
 from bpnet.study.progress import Listener, progress_of
-from bpnet.trials.ranking import entries
+from bpnet.trials.ranking import best_settings
 from bpnet.trials.ranking.best_settings import Table
-from bpnet.trials.ranking.cases import HEAVIEST_LOAD, Case
+from bpnet.trials.ranking.cases import HEAVIEST_LOAD, Case, search_case
 from bpnet.trials.ranking.leaderboard import REFERENCE_NAMES, Leaderboard
-from bpnet.trials.ranking.load import heaviest_load
-from bpnet.trials.ranking.overhead_cases import search_case
 from bpnet.trials.ranking.plans import Plan, T, unless_refused
-from bpnet.trials.ranking.playing import Entrant, SchemeResult, Settings
+from bpnet.trials.ranking.playing import Entrant, SchemeResult, Settings, heaviest_load
 from bpnet.trials.ranking.search import BestSettings, SettingsSearch
 
 _RUN_WORK, _SEARCH_WORK = 1.5e9, 2.5e8
@@ -77,7 +75,7 @@ class Comparisons:
         return [(yield from _measured(entrant, found.settings if found else {}))]
 
     def _at_several_rounds(self, case: Case, name: str, protocol: Protocol) -> Plan[list[SchemeResult]]:
-        ladder = entries.ladder(case, name, protocol)
+        ladder = best_settings.ladder(case, name, protocol)
         runs = yield [unless_refused(self._at_rounds(case, name, protocol, rounds)) for rounds in ladder]
         if refusal := next((each for each in runs if isinstance(each, InputError)), None):
             raise refusal
@@ -90,8 +88,10 @@ class Comparisons:
             insort(runs, run, key=lambda run: run.scheme.rounds)
 
     def _at_rounds(self, case: Case, name: str, protocol: Protocol, rounds: int) -> Plan[SchemeResult]:
-        entrant = Entrant(replace(case, drops=entries.drops_for(case, name)), name, protocol, self.folder)
-        return entrant.play(entries.settings_for(case, name, protocol, rounds))
+        entrant = Entrant(
+            replace(case, drops=best_settings.drops_for(case, name)), name, protocol, self.folder
+        )
+        return entrant.play(best_settings.settings_for(case, name, protocol, rounds))
 
 
 def _measured(entrant: Entrant, settings: Settings) -> Plan[SchemeResult]:

@@ -1,4 +1,4 @@
-"""Playing one scheme on one case. Each run is saved, so that a ranking can be resumed."""
+"""A scheme is played on a case, at one load or at its heaviest. Runs are saved, so a ranking can resume."""
 
 import hashlib
 import json
@@ -34,6 +34,10 @@ Settings = Mapping[str, Value]
 _BATCH = 100
 """Drops of a case on the ideal medium, which are all small."""
 _VERSION = version("bpnet-emu")
+DELAY_MS = 50.0
+"""A packet that is still queued at the end counts with its wait so far, so starving a link does not pay."""
+_LOADS_MBPS = np.geomspace(0.25, 64, 65).tolist()
+"""For each link, in steps of 9%. All schemes try the same ones, and so meet the same arrivals."""
 
 
 @dataclass(frozen=True)
@@ -150,3 +154,40 @@ def _digest(package: Path) -> str:
     """Of all its files, since a node's helpers and weights lie beside it."""
     files = sorted(path for path in package.iterdir() if path.is_file())
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+def heaviest_load(entrant: Entrant, settings: Settings) -> Plan[SchemeResult]:
+    """The run nearest that load, with loads in place of its rates.
+
+    The load is interpolated between the two steps that bisection leaves. Each drop's is that load, moved
+    by the drop's own excess of delay over the slope. So their mean is the load, and their spread its error.
+    """
+    case, runs = entrant.case, {}
+    light, heavy = -1, len(_LOADS_MBPS)
+    while heavy - light > 1:
+        step = (light + heavy) // 2
+        runs[step] = run = yield from entrant.on(_at_load(case, _LOADS_MBPS[step])).play(settings)
+        light, heavy = (step, heavy) if mean_delay_ms(case, run) < DELAY_MS else (light, step)
+    if light not in runs or heavy not in runs:
+        return replace(run, rates=np.full((len(case.drops), 1), _LOADS_MBPS[light] if light in runs else 0.0))
+    below, above = (
+        (each.waited_slots * case.scenario.airtime.slot_ms - DELAY_MS * each.packets)
+        / max(each.packets.mean(), 1)
+        for each in (runs[light], runs[heavy])
+    )
+    width, rise = _LOADS_MBPS[heavy] - _LOADS_MBPS[light], above.mean() - below.mean()
+    part = -below.mean() / rise
+    excess = (1 - part) * below + part * above
+    return replace(runs[light], rates=(_LOADS_MBPS[light] + width * (part - excess / rise))[:, None])
+
+
+def mean_delay_ms(case: Case, run: SchemeResult) -> float:
+    return run.waited_slots.sum() * case.scenario.airtime.slot_ms / max(run.packets.sum(), 1)
+
+
+def _at_load(case: Case, mbps: float) -> Case:
+    traffic = case.world.traffic
+    assert traffic
+    packets = mbps / case.scenario.radio.bandwidth_mhz * traffic.packets_per_rate
+    traffic = replace(traffic, packets_per_slot=(packets,) * len(traffic.routes))
+    return replace(case, world=replace(case.world, traffic=traffic))

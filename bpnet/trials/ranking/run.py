@@ -15,13 +15,12 @@ from bpnet.results.writing.csv_files import write_csv
 from bpnet.results.writing.folder import RANKING, Destination, claimed
 from bpnet.scenario.plugins import default_name, load_protocol
 from bpnet.study.progress import Listener
-from bpnet.trials.ranking import dense, records, verdicts
+from bpnet.trials.ranking import dense, records
 from bpnet.trials.ranking.best_settings import SHIPPED_FILE, Table, keep_settings, leader, read_settings
-from bpnet.trials.ranking.cases import DENSE, IDEAL, Case, build_cases
+from bpnet.trials.ranking.cases import BASELINE, DENSE, IDEAL, WITH_OVERHEAD, Case, build_cases, overhead_case
 from bpnet.trials.ranking.comparisons import Comparisons
-from bpnet.trials.ranking.overhead_cases import BASELINE, WITH_OVERHEAD, overhead_case
 from bpnet.trials.ranking.plans import Plan, T, unless_refused, works_of
-from bpnet.trials.ranking.verdicts import Record
+from bpnet.trials.ranking.records import Record
 
 FORMAT = 1
 SEED = 77
@@ -59,7 +58,7 @@ def run_ranking(
             "seed": seed,
             "quick": quick,
             "notes": notes,
-            "targets": verdicts.targets(played),
+            "targets": records.targets(played),
             "cases": {name: records.record(leaderboard) for name, leaderboard in played.items()},
         }
         write_csv(folder / "ranking.csv", records.COLUMNS, records.rows(ranking))

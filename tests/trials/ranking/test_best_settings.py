@@ -1,11 +1,11 @@
 from bpnet.protocols.shipped import SHIPPED
 from bpnet.scenario.loading import load_study
 from bpnet.study.progress import Listener
-from bpnet.trials.ranking.axes import BITS, PERIOD, RATE, ROUNDS, axes_of
 from bpnet.trials.ranking.best_settings import SHIPPED_FILE, read_settings
+from bpnet.trials.ranking.cases import WITH_OVERHEAD, search_case
 from bpnet.trials.ranking.comparisons import Comparisons
-from bpnet.trials.ranking.overhead_cases import WITH_OVERHEAD, search_case
 from bpnet.trials.ranking.plans import unless_refused, works_of
+from bpnet.trials.ranking.search import BITS, PERIOD, RATE, ROUNDS, axes_of
 
 KNOWN = read_settings(SHIPPED_FILE)
 

@@ -7,11 +7,9 @@ import pytest
 import bpnet
 from bpnet.results.statistics import means
 from bpnet.scenario.plugins import make_scheme
-from bpnet.trials.ranking.cases import HEAVIEST_LOAD, shipped_case
+from bpnet.trials.ranking.cases import HEAVIEST_LOAD, WITH_OVERHEAD, overhead_case, shipped_case
 from bpnet.trials.ranking.leaderboard import Leaderboard
-from bpnet.trials.ranking.load import DELAY_MS, heaviest_load
-from bpnet.trials.ranking.overhead_cases import WITH_OVERHEAD, overhead_case
-from bpnet.trials.ranking.playing import Entrant, SchemeResult
+from bpnet.trials.ranking.playing import DELAY_MS, Entrant, SchemeResult, heaviest_load
 from bpnet.trials.ranking.run import SEED, _carry_out, run_ranking
 
 

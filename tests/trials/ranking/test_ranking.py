@@ -10,7 +10,7 @@ from bpnet.emulator import batches
 from bpnet.errors import InputError
 from bpnet.protocols.shipped import SHIPPED
 from bpnet.scenario.plugins import make_scheme
-from bpnet.trials.ranking import entries, verdicts
+from bpnet.trials.ranking import best_settings, records
 from bpnet.trials.ranking.cases import DENSE, IDEAL, build_cases
 from bpnet.trials.ranking.leaderboard import REFERENCE_NAMES, Leaderboard
 from bpnet.trials.ranking.playing import Entrant, SchemeResult
@@ -59,7 +59,7 @@ def test_a_peer_gets_the_rounds_that_accords_bytes_would_buy(tmp_path):
     spent = [
         run["bytes"]["value"] for (name, _), run in runs_of(ranking, "d2d-50").items() if name == "fplinq"
     ]
-    assert any(0.9 < each / budget <= verdicts.SLACK for each in spent)
+    assert any(0.9 < each / budget <= records.SLACK for each in spent)
     assert [target["what"] for target in ranking["targets"]] == ["share of FPLinQ as published"]
     assert "--dense" not in " ".join(ranking["notes"])
 
@@ -99,11 +99,11 @@ def test_every_entry_has_valid_settings_and_accord_has_only_its_defaults():
         *(replace(twins, name=n) for n in DENSE),
     ]:
         for name, protocol in SHIPPED.items():
-            for rounds in entries.ladder(case, name, protocol):
-                settings = entries.settings_for(case, name, protocol, rounds)
+            for rounds in best_settings.ladder(case, name, protocol):
+                settings = best_settings.settings_for(case, name, protocol, rounds)
                 assert make_scheme(name, protocol, settings).rounds == rounds
                 assert name != "accord" or settings == {"rounds": rounds}
-        assert SHIPPED["accord"].rounds in entries.ladder(case, "accord", SHIPPED["accord"])
+        assert SHIPPED["accord"].rounds in best_settings.ladder(case, "accord", SHIPPED["accord"])
 
 
 @pytest.mark.parametrize(
@@ -151,12 +151,12 @@ def test_targets_pass_and_miss(accord, gibbs_bytes, expected):
     leaderboard = leaderboard_of(
         "d2d-50", made_up("accord", 12, accord, 100), *rivals, made_up("gibbs", 99, 1.05, gibbs_bytes)
     )
-    assert [(t["verdict"], t["certain"]) for t in verdicts.targets({"d2d-50": leaderboard})] == expected
+    assert [(t["verdict"], t["certain"]) for t in records.targets({"d2d-50": leaderboard})] == expected
 
 
 def test_twins_miss_if_one_run_has_both_on():
     accord = replace(made_up("accord", 12, 1, 1), rates=np.array([[6.0, 0], [0, 6], [1, 1], [6, 0]]))
-    (target,) = verdicts.targets({"twins": leaderboard_of("twins", accord)})
+    (target,) = records.targets({"twins": leaderboard_of("twins", accord)})
     assert (target["measured"]["value"], target["verdict"]) == (0.75, "miss")
 
 
@@ -165,7 +165,7 @@ def test_annealing_is_compared_with_the_best_bp_in_as_many_rounds():
     gibbs = [
         made_up("gibbs", rounds, quality, rounds) for rounds, quality in ((4, 0.6), (8, 0.91), (12, 0.95))
     ]
-    four, twelve = verdicts.annealing(leaderboard_of("d2d-50", *bp, *gibbs))
+    four, twelve = records.annealing(leaderboard_of("d2d-50", *bp, *gibbs))
     assert (four["protocol"], four["matched_by"]["rounds"]) == ("exact", 8)
     assert four["over_gibbs"]["value"] == pytest.approx(1.5)
     assert twelve["matched_by"] is None

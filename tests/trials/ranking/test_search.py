@@ -7,12 +7,11 @@ import pytest
 
 import bpnet
 from bpnet.errors import InputError, RunError
-from bpnet.trials.ranking.axes import BITS, PERIOD, RATE, ROUNDS, axes_of
 from bpnet.trials.ranking.best_settings import read_settings
-from bpnet.trials.ranking.overhead_cases import WITH_OVERHEAD, overhead_case, search_case
+from bpnet.trials.ranking.cases import WITH_OVERHEAD, overhead_case, search_case
 from bpnet.trials.ranking.plans import works_of
 from bpnet.trials.ranking.run import run_ranking, run_tuning
-from bpnet.trials.ranking.search import SettingsSearch
+from bpnet.trials.ranking.search import BITS, PERIOD, RATE, ROUNDS, SettingsSearch, axes_of
 
 QUICK = {"cases": ["femto-air"], "quick": True}
 FRAGILE = """
