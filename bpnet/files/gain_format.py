@@ -8,11 +8,9 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
 from bpnet.errors import InputError, shown, suggest
-from bpnet.files.text import quoted
+from bpnet.files.text import count, dimensions, quoted
+from bpnet.model.arrays import Floats
 
 T = TypeVar("T")
 
@@ -113,7 +111,7 @@ _PLAIN_FORMS: dict[str, tuple[Callable[[Any], object], str]] = {
 class Gains:
     """Linear power gains `values[instance, rx, tx]`, finite and >= 0, and a note on how they were read."""
 
-    values: NDArray[np.float64]
+    values: Floats
     note: str
     rows: Literal["rx", "tx"] = "rx"
     """What the rows of the file's matrix were taken for."""
@@ -133,20 +131,6 @@ def check_size(shape: tuple[int, ...], source: str) -> None:
             f"{source}: {dimensions(shape)} gains are over the limit of {MAX_GAINS:,}. "
             "Save fewer instances or links."
         )
-
-
-def dimensions(shape: tuple[int, ...]) -> str:
-    return " x ".join(map(str, shape)) or "1"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def leaving_out(parts: Sequence[str]) -> str:
-    """The end of a note, which names what was not used."""
-    more = f"; {len(parts) - 12} more" if len(parts) > 12 else ""
-    return f". Left out: {'; '.join(parts[:12])}{more}" if parts else ""
 
 
 def first_links(links: int, form: GainFormat, source: str) -> int:

@@ -5,21 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from bpnet.arguments import PATH, checked, instance
 from bpnet.errors import InputError
-from bpnet.files.arrays import array_matrix
 from bpnet.files.formats import identify
-from bpnet.files.gain_format import GainFormat, Gains, check_size, count, option
-from bpnet.files.list_layout import listed_pairs
-from bpnet.files.matrix import matrix_gains
+from bpnet.files.gain_format import GainFormat, Gains, check_size, option
+from bpnet.files.matrix import array_matrix, matrix_gains
 from bpnet.files.nodes import named_links
-from bpnet.files.rowwise import rowwise_gains
-from bpnet.files.text import quoted
+from bpnet.files.rowwise import listed_pairs, rowwise_gains
+from bpnet.files.tables import sheet_of
+from bpnet.files.text import count, quoted
 from bpnet.files.text_matrix import text_matrix
 from bpnet.files.values import check_real, refuse_impossible
-from bpnet.files.workbooks import sheet_of
+from bpnet.model.arrays import Floats
 
 __all__ = ["GainFormat", "Gains", "checked_gains", "read_gains", "read_users_by_stations"]
 
@@ -55,7 +54,7 @@ def _read(path: str | os.PathLike[str], form: GainFormat, square: bool) -> Gains
     return replace(gains, note=f"Read {(sheet or content).source} as {gains.note}. {summary}")
 
 
-def checked_gains(array: ArrayLike, source: str) -> NDArray[np.float64]:
+def checked_gains(array: ArrayLike, source: str) -> Floats:
     """A checked copy, `[instance, rx, tx]`, of linear power gains `[rx, tx]` or `[instance, rx, tx]`."""
     try:
         values = np.asarray(array)
@@ -77,7 +76,7 @@ def checked_gains(array: ArrayLike, source: str) -> NDArray[np.float64]:
     return np.ascontiguousarray(gains.reshape(-1, *gains.shape[-2:]))
 
 
-def _summary(values: NDArray[np.float64], form: GainFormat, square: bool) -> str:
+def _summary(values: Floats, form: GainFormat, square: bool) -> str:
     """What came out, in terms that show a wrong unit at a glance."""
     unit = {"linear": "linear power gains", "db": "gains in dB", "loss-db": "path losses in dB"}[form.unit]
     if form.sounding_dbm is not None:

@@ -8,10 +8,9 @@ import re
 from collections.abc import Iterable, Sequence
 
 from bpnet.errors import InputError
-from bpnet.files.nodes import RX_WORDS, TX_WORDS, is_name, is_summary, node_name, same_family
+from bpnet.files.nodes import RX_WORDS, TX_WORDS, is_name, is_summary, name_key, node_name, same_family
 from bpnet.files.numbers import is_blank, is_number, is_word
 from bpnet.files.sheet import Row, Sheet
-from bpnet.files.tables import name_key
 
 _OF_LABELS = re.compile(
     f"({TX_WORDS}|{RX_WORDS}|ue|user|bs|station|cell|ap|node|link|row|labels?|names?|id|idx|index"

@@ -17,6 +17,8 @@ _SCIENTIFIC = re.compile(r"[0-9][.,][0-9]+[eE]\+?0?[0-9]")
 TX_WORDS = "tx|transmitters?|src|sources?|senders?|from"
 RX_WORDS = "rx|receivers?|dst|dest|destinations?|targets?|to"
 STATION_WORDS, USER_WORDS = "bs|station|cell|site|sector|ap|[ge]nb", "ue|user"
+_USUAL_NAMES = (f"({TX_WORDS})(id|node)?", f"({RX_WORDS})(id|node)?", "gain(db|linear)?|(path)?lossdb")
+_CELLULAR_NAMES = (f"({STATION_WORDS})(id)?", f"({USER_WORDS})(id)?", _USUAL_NAMES[2])
 _ROLE = re.compile(rf"(?:({TX_WORDS})|{RX_WORDS})(?:id|node)?(?![a-z])[ _-]*(.*)", re.I | re.S)
 _CELLULAR_ROLE = re.compile(rf"(?:({STATION_WORDS})|{USER_WORDS})s?(?![a-z])(.*)", re.I | re.S)
 _SUMMARY = re.compile(
@@ -34,6 +36,11 @@ def node_name(cell: str) -> str:
     return whole[1] if whole else " ".join(unicodedata.normalize("NFC", cell).split())
 
 
+def name_key(name: str) -> str:
+    """Give a column's name without case and punctuation: `SINR (dB)` and `sinr_db` are the same."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
 def is_name(cell: str) -> bool:
     """Whether the cell can name a node: a word or a whole number."""
     return bool(cell) and (node_name(cell).isdigit() or not is_number(cell))
@@ -43,6 +50,16 @@ def role(label: str, cellular: bool = False) -> str | None:
     """Whether a label such as `TX 3` or `src` says tx or rx. In cells, stations send and users receive."""
     match = _ROLE.fullmatch(label) or (_CELLULAR_ROLE.fullmatch(label) if cellular else None)
     return None if match is None else "tx" if match[1] else "rx"
+
+
+def list_columns(header: list[str]) -> list[list[int]]:
+    """Find the columns whose headings say tx, those that say rx, and those that say gain."""
+    keys = list(map(name_key, header[:100]))
+    usual, cellular = (
+        [[i for i, key in enumerate(keys) if re.fullmatch(name, key)] for name in known]
+        for known in (_USUAL_NAMES, _CELLULAR_NAMES)
+    )
+    return cellular if all(cellular) and not all(usual) else usual
 
 
 def corner_role(corner: str) -> str:

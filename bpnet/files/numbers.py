@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bpnet.errors import InputError
 from bpnet.files.text import quoted
+from bpnet.model.arrays import Floats
 
 COMPLEX_CURE = "If these are channel amplitudes h, save the power gains abs(h)**2."
 
@@ -52,12 +52,12 @@ def is_number(cell: str) -> bool:
 
 
 def parse_numbers(
-    cells: Sequence[str], place: Callable[[int], str], usual_mark: str, others: Iterable[str] = ()
-) -> NDArray[np.float64]:
-    """The cells' values, all read with one decimal mark. `place(i)` says where cell `i` stands.
+    cells: Sequence[str], place: Callable[[int], str], separator: str, others: Iterable[str] = ()
+) -> Floats:
+    """Give the cells' values, all read with one decimal mark. `place(i)` says where cell `i` stands.
 
     A cell such as 1,234 fits both marks. Its mark is decimal if a cell like 0,5 shows that, here or among
-    the `others` of its column, or if it is the `usual_mark` for the file's separator. It groups thousands
+    the `others` of its column, or if it is the usual mark for the file's `separator`. It groups thousands
     only if a cell like 1,234.5 shows that. Otherwise the file is refused.
     """
     plain = [_plain(cell) for cell in cells]
@@ -69,6 +69,7 @@ def parse_numbers(
     if not marks:
         raise _unreadable(cells, place, [index for index in misfit.values() if index is not None])
     if len(marks) == 2:
+        usual_mark = "," if separator == ";" else "."
         marks = next((own for cell in others if len(own := _marks(_plain(cell))) == 1), [usual_mark])
     group = "," if marks[0] == "." else "."
     grouped = [i for i, cell in enumerate(plain) if group in cell]

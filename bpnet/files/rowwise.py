@@ -1,30 +1,108 @@
-"""Gains from rows of `tx, rx, gain`, which may repeat some pairs and lack others."""
+"""Reads gains from rows of `tx, rx, gain`, which may repeat some pairs and lack others."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import cast
 
 import numpy as np
 
 from bpnet.errors import InputError, shown
-from bpnet.files.gain_format import (
-    GainFormat,
-    Gains,
-    check_heading_unit,
-    check_size,
-    count,
-    first_links,
-    leaving_out,
-    option,
+from bpnet.files.gain_format import GainFormat, Gains, check_heading_unit, check_size, first_links, option
+from bpnet.files.nodes import (
+    Pair,
+    chosen_links,
+    is_name,
+    link_name,
+    link_text,
+    list_columns,
+    named_links,
+    natural_order,
+    node_name,
+    role,
+    same_family,
 )
-from bpnet.files.nodes import Pair, chosen_links, link_name, link_text, natural_order, node_name, role
-from bpnet.files.sheet import Row
-from bpnet.files.tables import Table, without_summaries
-from bpnet.files.text import quoted
+from bpnet.files.numbers import is_number
+from bpnet.files.sheet import Row, Sheet
+from bpnet.files.tables import Table, header_candidates, named_table, table_under, without_footer
+from bpnet.files.text import count, leaving_out, quoted
+from bpnet.files.text_matrix import split_body
 from bpnet.files.values import linear_gains
 
 Heard = dict[Pair, list[Row]]
+
+
+def listed_pairs(sheet: Sheet, form: GainFormat, square: bool) -> tuple[Table, list[int]] | None:
+    """Tell whether a table lists pairs of nodes, and find its tx, rx and gain columns.
+
+    The option decides, or else a header, or else three bare columns of which two are names.
+    """
+    if form.columns:
+        names = list(map(str, form.columns))
+        by_position = all(re.fullmatch("[1-9][0-9]?", name) for name in names)
+        table = _numbered_table(sheet, form, names[2]) if by_position else named_table(sheet, names)
+        return table, [table.column(name) for name in names]
+    last = without_footer(sheet.rows)[-1]
+    for row in header_candidates(sheet):
+        tx, rx, gain = list_columns(row.cells)
+        # Split at blanks, a title such as "gain from tx to rx" has the names too, but not the data.
+        may_be_prose = sheet.separator == " " or row.line < sheet.rows[0].line
+        fits = len(row.cells) == len(last.cells) and all(is_name(last.cell(i)) for i in tx + rx)
+        if tx and rx and (fits or not may_be_prose):
+            if not len(tx) == len(rx) == len(gain) == 1:
+                raise InputError(
+                    f"{sheet.source} has the columns {quoted(row.cells)}. Name the three to use with "
+                    f"{option('columns', 'TX,RX,GAIN')}. For measured data, also pair the nodes with "
+                    f"{option('links', 'TX:RX,TX:RX')} and give {option('unit', 'db')} for dB or dBm."
+                )
+            return table_under(sheet, row), tx + rx + gain
+    titles, body = split_body(sheet)
+    if not all(len(row.cells) == 3 and is_name(row.cells[0]) and is_name(row.cells[1]) for row in body):
+        return None
+    name, down = node_name if form.links else link_name, {node_name(row.cells[0]) for row in body}
+    pairs = {(name(row.cells[0]), name(row.cells[1])) for row in body}
+    has_header = bool(titles) and len(titles[-1].cells) == 3
+    if square:
+        may_be_list = pairs.issuperset(named_links(form) or [(node, node) for pair in pairs for node in pair])
+        may_be_list = may_be_list and len(pairs) == len(body)
+        # As a matrix it would be 3 x 3, or 2 x 2 with labels, or 3 x 3 under a row that counts the columns.
+        labelled = len(body) == len(down) == 2 and (not may_be_list or down in ({"0", "1"}, {"1", "2"}))
+        fits = len(body) == 3 or labelled or (len(body) == 4 and "".join(body[0].cells) in ("012", "123"))
+    else:
+        fits, may_be_list = True, len(down) < len(body) and not (has_header and same_family(titles[-1].cells))
+    may_be_matrix = fits and all(is_number(row.cells[1]) for row in (body[::2] if form.links else body))
+    if may_be_matrix and may_be_list:
+        raise InputError(
+            f"{sheet.source} may be a matrix or rows of tx, rx, gain. For rows, give "
+            f"{option('columns', '1,2,3')}; for a matrix, put a label such as rx1 at the start of each row."
+        )
+    return None if may_be_matrix or has_header else (_numbered_table(sheet, form, "3"), [0, 1, 2])
+
+
+def _numbered_table(sheet: Sheet, form: GainFormat, gain: str) -> Table:
+    """The rows of data, with columns named 1, 2, 3..."""
+    titles, body = split_body(sheet)
+    # A damaged first row looks like a heading, except that it starts with a name from the rows below.
+    names = {row.cell(i) for row in body for i in (0, 1)} - {""}
+    for row in titles:
+        if row.cells[0] in names and len(row.cells) > 1:
+            raise InputError(
+                f"{sheet.source}, line {row.line}: {quoted(row.cells)} lacks a number. Complete or delete it."
+            )
+        check_heading_unit(row.cell(int(gain) - 1), form, sheet.source)
+    numbers = [str(i + 1) for i in range(max(len(row.cells) for row in body[:2]))]
+    # pandas heads nameless columns with 0, 1, 2.
+    gains = (row.cell(int(gain) - 1) for row in body[1:])
+    if body[0].cells == ["0", *numbers[:-1]] and body[1:] and not any(map(str.isdigit, gains)):
+        body = body[1:]
+    if body[0].cells == [*natural_order(names)[-1:] * 2, str(len(body) - 1)] and any(
+        row.cells[:2] == body[0].cells[:2] for row in body[1:]
+    ):
+        raise InputError(f"{sheet.source}, {body[0]} may give the size of a sparse matrix. If so, delete it.")
+    rows = table_under(replace(sheet, rows=body), Row(0, [""] * len(numbers))).rows
+    return Table(sheet, numbers, rows)
 
 
 def rowwise_gains(table: Table, columns: list[int], form: GainFormat, square: bool) -> Gains:
@@ -32,7 +110,7 @@ def rowwise_gains(table: Table, columns: list[int], form: GainFormat, square: bo
 
     A column named `instance` makes a stack.
     """
-    source, table = table.sheet.source, without_summaries(table, [0, *columns[:2]])
+    source, table = table.sheet.source, table.without_summaries([0, *columns[:2]])
     # Stored scenarios spell out rows = "rx" for every file.
     form.refuse(source, "rows of tx, rx, gain", "stack", *(["rows"] if form.rows == "tx" else []))
     name, heard = cache(link_name if square and not form.links else node_name), defaultdict(list)

@@ -3,16 +3,13 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from bpnet.errors import InputError
-from bpnet.files.numbers import is_number, parse_numbers
-from bpnet.files.text import quoted
+from bpnet.files.numbers import is_number
+from bpnet.files.text import quoted, too_large
 
 MAX_LINES = 1_000_000
 MAX_LINE_CHARACTERS = 500_000  # 100 for each of the 5,000 links that a matrix may have
@@ -53,25 +50,16 @@ class Sheet:
     rows: list[Row]
     comments: list[Row]
 
-    def numbers(
-        self, cells: Sequence[str], place: Callable[[int], str], others: Iterable[str] = ()
-    ) -> NDArray[np.float64]:
-        return parse_numbers(cells, place, "," if self.separator == ";" else ".", others)
-
 
 def split_sheet(text: str, source: str, separator: str = "") -> Sheet:
     if text.count("\n") > MAX_LINES:
-        raise InputError(
-            f"{source} is over the limit of {MAX_LINES:,} lines. Save only the part that you need."
-        )
+        raise too_large(source, f"of {MAX_LINES:,} lines")
     lines = (text if text.isascii() else text.translate(_INVISIBLE)).split("\n")
     remarks = {}
     for index, line in enumerate(lines):
         if len(line) > MAX_LINE_CHARACTERS:
-            raise InputError(
-                f"{source}, line {index + 1} is over the limit of {MAX_LINE_CHARACTERS:,} characters. "
-                "Put each row of the table on a line of its own."
-            )
+            cure = "Put each row of the table on a line of its own."
+            raise too_large(f"{source}, line {index + 1}", f"of {MAX_LINE_CHARACTERS:,} characters", cure)
         if mark := _COMMENT.match(line):
             remarks[index + 1], lines[index] = line[mark.end() :][:_SAMPLE_CHARACTERS], ""
         elif _RULE.fullmatch(line):
@@ -86,11 +74,9 @@ def split_sheet(text: str, source: str, separator: str = "") -> Sheet:
     if not rows:
         raise InputError(f"{source} holds only empty cells. Check that it was saved in full.")
     # A header in a comment is often typed with another separator than the data has.
+    preferred = separator.strip(" ") + _SEPARATORS
     comments = [
-        Row(
-            number,
-            _cells(remark, next((own for own in separator.strip(" ") + _SEPARATORS if own in remark), " ")),
-        )
+        Row(number, _cells(remark, next((own for own in preferred if own in remark), " ")))
         for number, remark in remarks.items()
         if number < rows[0].line
     ]

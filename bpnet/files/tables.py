@@ -1,24 +1,29 @@
-"""Tables whose columns are found by the names in a header."""
+"""Finds the table in text, a workbook or JSON records, and its columns by the names in its header."""
 
+import csv
+import io
+import json
 import re
-from collections.abc import Sequence
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bpnet.errors import InputError
-from bpnet.files.formats import identify
-from bpnet.files.gain_format import count, leaving_out
-from bpnet.files.nodes import is_summary, same_family
-from bpnet.files.numbers import is_blank, is_number
-from bpnet.files.sheet import Row, Sheet
-from bpnet.files.text import quoted
-from bpnet.files.workbooks import sheet_of
+from bpnet.files.formats import Content, damage_reported, identify
+from bpnet.files.gain_format import option
+from bpnet.files.nodes import is_summary, name_key, same_family
+from bpnet.files.numbers import is_blank, is_number, parse_numbers
+from bpnet.files.sheet import MAX_LINES, Row, Sheet, split_sheet
+from bpnet.files.text import TEXT_LIMIT_BYTES, count, leaving_out, quoted, too_large
 from bpnet.model.arrays import Floats
 
 _HEADER_SEARCH_ROWS = 200
 _REMARK = re.compile(r"[^\W\d]{3}[^,;\t|]*")
+_TABLE_LIMIT = "for a table (unpacked)"
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,12 @@ class Table:
         used = {self.header_line, *(row.line for row in self.rows)}
         lines = [str(row) for row in self.sheet.rows if row.line not in used]
         return [f"the columns {quoted(others)}"] * bool(others) + lines
+
+    def without_summaries(self, columns: Sequence[int]) -> "Table":
+        """Drop the rows that one of these columns calls a total."""
+        names = set(filter(is_summary, {row.cell(column) for row in self.rows for column in columns}))
+        rows = [row for row in self.rows if not any(row.cell(c) in names for c in columns)] if names else []
+        return replace(self, rows=rows or self.rows)
 
     def has(self, name: str) -> bool:
         return name_key(name) in map(name_key, self.names)
@@ -59,7 +70,9 @@ class Table:
         cells = [row.cell(column) for row in rows for column in columns]
         cells = ["nan" if is_blank(cell) else cell for cell in cells] if blanks else cells
         others = (row.cell(column) for row in self.rows for column in columns)
-        values = self.sheet.numbers(cells, lambda i: self.place(rows[i // width], columns[i % width]), others)
+        values = parse_numbers(
+            cells, lambda i: self.place(rows[i // width], columns[i % width]), self.sheet.separator, others
+        )
         return values.reshape(len(rows), width)
 
 
@@ -76,7 +89,7 @@ def read_columns(
     table = named_table(sheet, names)
     wanted = [*names, *filter(table.has, optional)]
     columns = [table.column(name) for name in wanted]
-    table = without_summaries(table, [i for i in range(len(table.names)) if i not in columns or i == 0])
+    table = table.without_summaries([i for i in range(len(table.names)) if i not in columns or i == 0])
     values = table.numbers(table.rows, columns)
     for i, j in np.argwhere(~np.isfinite(values))[:1]:
         row, column = table.rows[i], columns[j]
@@ -86,18 +99,6 @@ def read_columns(
             f"Read {sheet.source} as {count(len(values), 'row')} of {quoted(wanted)}{leaving_out(left_out)}."
         )
     return {name: values[:, j].copy() for j, name in enumerate(wanted)}
-
-
-def without_summaries(table: Table, columns: Sequence[int]) -> Table:
-    """Drops the rows that one of these columns calls a total."""
-    names = set(filter(is_summary, {row.cell(column) for row in table.rows for column in columns}))
-    rows = [row for row in table.rows if not any(row.cell(c) in names for c in columns)] if names else []
-    return replace(table, rows=rows or table.rows)
-
-
-def name_key(name: str) -> str:
-    """A column's name without case and punctuation: `SINR (dB)` and `sinr_db` are the same."""
-    return re.sub(r"[\W_]+", "", name.casefold())
 
 
 def header_candidates(sheet: Sheet) -> list[Row]:
@@ -147,3 +148,65 @@ def without_footer(rows: list[Row]) -> list[Row]:
             break
         end -= 1
     return rows[:end]
+
+
+def sheet_of(content: Content, name: str | None = None) -> Sheet | None:
+    """Give the file's table, or None if it holds arrays. `name` chooses among the sheets of a workbook."""
+    if content.kind == "text":
+        return split_sheet(content.text, content.source)
+    with damage_reported(content):
+        if content.kind == "XLSX":
+            return _workbook_sheet(content, name)
+        match json.loads(content.text) if content.kind == "JSON" else None:
+            case [dict(), *_] as records:
+                keys = list(dict.fromkeys(key for record in records for key in record))
+                return _sheet(content.source, [keys], (map(record.get, keys) for record in records))
+            case {"columns": list(columns), "index": list(index), "data": list(rows)}:  # from pandas
+                labelled = ([label, *row] for label, row in zip(index, rows, strict=True))
+                return _sheet(content.source, [["", *columns]], labelled)
+    return None
+
+
+def _workbook_sheet(content: Content, name: str | None) -> Sheet:
+    from openpyxl import load_workbook
+
+    source = content.source
+    parts = zipfile.ZipFile(io.BytesIO(content.data)).infolist()
+    if sum(part.file_size for part in parts) > TEXT_LIMIT_BYTES:
+        raise too_large(source, _TABLE_LIMIT)
+    values, formulas = (
+        load_workbook(io.BytesIO(content.data), read_only=True, data_only=saved) for saved in (True, False)
+    )
+
+    def rows(book: Any, title: str) -> Iterator[tuple[object, ...]]:
+        book[title].reset_dimensions()  # the size that a sheet declares may be false
+        for number, row in enumerate(book[title].values):
+            if number > MAX_LINES:
+                raise too_large(source, _TABLE_LIMIT)
+            yield row
+
+    titles = [each.title for each in values.worksheets if any(map(any, rows(formulas, each.title)))]
+    if name not in titles and (name or len(titles) != 1):
+        raise InputError(
+            f"{source} has the sheets {quoted(titles) or 'none'} with content. "
+            f"Keep one, or name the one with the gains by {option('variable', 'NAME')}."
+        )
+    name = name or titles[0]
+    # A formula that was never calculated has no saved value, and must not pass for an empty cell.
+    both = zip(rows(values, name), rows(formulas, name), strict=True)
+    cells = ([b if a is None else a for a, b in zip(*pair, strict=True)] for pair in both)
+    sheet = _sheet(f"{source}, sheet {quoted(name)}", [], cells)
+    width = max(row.span for row in sheet.rows)
+    sheet.rows[:] = (row._replace(padding=width - len(row.cells)) for row in sheet.rows)
+    return sheet
+
+
+def _sheet(source: str, *parts: Iterable[Iterable[object]]) -> Sheet:
+    """Goes by way of CSV, a line for each row, so that one set of rules holds for all tables."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in (row for part in parts for row in part):
+        writer.writerow("" if cell is None else " ".join(str(cell).split()) for cell in row)
+        if text.tell() > TEXT_LIMIT_BYTES:
+            raise too_large(source, _TABLE_LIMIT)
+    return split_sheet(text.getvalue(), source, ",")

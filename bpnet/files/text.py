@@ -1,11 +1,11 @@
-"""The bytes and the text of a user's file, whatever its compression and encoding."""
+"""Reads the bytes and the text of a user's file, and holds the wording that all readers' messages share."""
 
 import codecs
 import gzip
 import io
 import logging
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from bpnet.errors import InputError, printable
@@ -29,14 +29,12 @@ def read_text(path: Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> str:
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """The content of a file, gunzipped. Nothing past the limit is read or unpacked."""
-    too_large = InputError(
-        f"{path} is over the limit of {limit_bytes / 1e6:g} MB (unpacked). Save only the part that you need."
-    )
+    over_limit = too_large(path, f"of {limit_bytes / 1e6:g} MB (unpacked)")
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
         if path.stat().st_size > limit_bytes:
-            raise too_large
+            raise over_limit
         with path.open("rb") as file:
             data = file.read(limit_bytes + 1)
         if data.startswith(b"\x1f\x8b") and len(data) <= limit_bytes:
@@ -49,7 +47,7 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if len(data) > limit_bytes:
-        raise too_large
+        raise over_limit
     return data
 
 
@@ -76,6 +74,24 @@ def quoted(words: str | Iterable[str], most: int = 12) -> str:
     items = [words] if isinstance(words, str) else list(words)
     shown = ", ".join(repr(word if len(word) <= 40 else f"{word[:37]}...") for word in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def dimensions(shape: tuple[int, ...]) -> str:
+    return " x ".join(map(str, shape)) or "1"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def leaving_out(parts: Sequence[str]) -> str:
+    """Give the end of a note, which names what was not used."""
+    more = f"; {len(parts) - 12} more" if len(parts) > 12 else ""
+    return f". Left out: {'; '.join(parts[:12])}{more}" if parts else ""
+
+
+def too_large(source: object, limit: str, cure: str = "Save only the part that you need.") -> InputError:
+    return InputError(f"{source} is over the limit {limit}. {cure}")
 
 
 def _unmarked_encoding(data: bytes) -> str:

@@ -3,14 +3,14 @@
 import re
 
 from bpnet.errors import InputError
-from bpnet.files.gain_format import GainFormat, check_heading_unit, check_size, count, option
+from bpnet.files.gain_format import GainFormat, check_heading_unit, check_size, option
 from bpnet.files.margins import find_header, heads_labels, holds_labels, starts_with_ids
 from bpnet.files.matrix import Matrix
-from bpnet.files.nodes import RX_WORDS, TX_WORDS, corner_role, is_name, is_summary, same_family
-from bpnet.files.numbers import is_blank, is_number, is_word
+from bpnet.files.nodes import RX_WORDS, TX_WORDS, corner_role, is_name, is_summary, name_key, same_family
+from bpnet.files.numbers import is_blank, is_number, is_word, parse_numbers
 from bpnet.files.sheet import Row, Sheet
-from bpnet.files.tables import name_key, without_footer
-from bpnet.files.text import quoted
+from bpnet.files.tables import without_footer
+from bpnet.files.text import count, quoted
 
 _NOT_GAINS = re.compile("(noise|(tx)?power|weight)(dbm?|m?w)?")
 _ROWS_ARE = re.compile(rf"(?i)\b(?:(row)|column)s?\W+(?:(?:are|is|the|an?)\W+)*({TX_WORDS}|{RX_WORDS})\b")
@@ -109,9 +109,9 @@ def text_matrix(sheet: Sheet, form: GainFormat, square: bool) -> Matrix:
         for i, row in enumerate(body)
         for k, cell in enumerate(map(row.cell, columns))
     ]
-    raw = sheet.numbers(cells, lambda i: place((0, *divmod(i, len(columns))))[0]).reshape(1, len(body), -1)
+    raw = parse_numbers(cells, lambda i: place((0, *divmod(i, len(columns))))[0], sheet.separator)
     layout = f"a {'labelled ' if down or across else ''}{len(body)} x {len(columns)} matrix"
-    return Matrix(source, raw, place, layout, left_out, hints, (down, across))
+    return Matrix(source, raw.reshape(1, len(body), -1), place, layout, left_out, hints, (down, across))
 
 
 def _is_no_node(label: str) -> bool:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bpnet.errors import InputError
-from bpnet.files.gain_format import GainFormat, count, option
+from bpnet.files.gain_format import GainFormat, option
 from bpnet.files.numbers import COMPLEX_CURE
-from bpnet.files.text import quoted
+from bpnet.files.text import count, quoted
 from bpnet.model.arrays import Floats, Ints, Mask
 
 Place = Callable[[tuple[int, ...]], tuple[str, str]]
@@ -55,19 +55,18 @@ def linear_gains(
         spare = (marks | absent & bool(form.missing)) & (best[pair] > -np.inf)
     for index in np.argwhere(absent & ~spare & (serving | (not form.missing)))[:1]:
         where, cell = place(at := tuple(index.tolist()))
-        fault = {"": "the cell is empty", "nan": "the gain is NaN"}.get(cell.lower())
-        fault = (
-            fault or f"{quoted(cell)} is {'no gain that a radio gives here' if marks[at] else 'not a number'}"
+        what = "no gain that a radio gives here" if marks[at] else "not a number"
+        fault = {"": "the cell is empty", "nan": "the gain is NaN"}.get(
+            cell.lower(), f"{quoted(cell)} is {what}"
         )
         cure = (
             f"If it means no coupling, write {NO_COUPLING[form.unit]:g} or give {option('missing', 'zero')}"
         )
         if serving[at]:
             cure = f"A link needs its own gain. If the file names nodes, pair them with {option('links')}"
-        true = (
-            " If the value is true, add a fraction to it." if marks[at] and abs(level[at]) < -_NEAR_DB else ""
-        )
-        raise InputError(f"{where}: {fault}. {cure}.{true}")
+        if marks[at] and abs(level[at]) < -_NEAR_DB:
+            cure += ". If the value is true, add a fraction to it"
+        raise InputError(f"{where}: {fault}. {cure}.")
     gains[absent], gains[spare] = 0.0, np.nan
     remarks = {
         "Left out of the means, as no reading": spare,

@@ -11,7 +11,7 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 from bpnet.errors import InputError
-from bpnet.files import mat5
+from bpnet.files import containers
 from bpnet.files.gains import GainFormat, read_gains
 
 STACK = np.arange(1.0, 19.0).reshape(2, 3, 3)
@@ -152,7 +152,7 @@ def test_huge_declared_shapes_are_refused_unread(read, tmp_path):
 
 
 def test_a_mat_file_is_not_unpacked_past_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(mat5, "ARRAY_LIMIT_BYTES", 10_000)
+    monkeypatch.setattr(containers, "ARRAY_LIMIT_BYTES", 10_000)
     WRITERS["v7.mat"](tmp_path / "g.mat", {"G": np.ones((100, 100))})
     with pytest.raises(InputError, match="over the limit"):
         read_gains(tmp_path / "g.mat")
