@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from bpnet.report.charts import PARTS, chart, key, whole_numbers, widen_for_outliers
 from bpnet.report.network_map import FOCUS
-from bpnet.report.style import literal
+from bpnet.report.style import PARTS, chart, key, literal, whole_numbers, widen_for_outliers
 
 _PROBABILITY = "Belief in the final choice\n(probability)"
 _LEAD = "Lead of the final choice\n(units of the scores)"

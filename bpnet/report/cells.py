@@ -12,9 +12,8 @@ from matplotlib.patches import Wedge
 
 from bpnet.model.arrays import Floats, Ints
 from bpnet.radio.deployments import FACING_DEGREES, SECTORS
-from bpnet.report.charts import chart, key
 from bpnet.report.measures import Measures
-from bpnet.report.style import INK
+from bpnet.report.style import INK, chart, key
 from bpnet.results.statistics import means
 
 _RIM = "#777777"

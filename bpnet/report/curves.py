@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bpnet.model.arrays import Floats, Ints
-from bpnet.report.charts import chart, whole_numbers, wide_scale, widen_for_outliers
 from bpnet.report.measures import Measures
+from bpnet.report.style import chart, whole_numbers, wide_scale, widen_for_outliers
 
 _POINTS = 400
 """Of a curve. More cannot be seen, and would only swell the files."""

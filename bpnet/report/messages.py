@@ -9,8 +9,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from bpnet.channel.ledger import OTHER
-from bpnet.report.charts import PARTS, chart, key, whole_numbers
 from bpnet.report.measures import SchemeOutcome
+from bpnet.report.style import PARTS, chart, key, whole_numbers
 
 _OTHERS = "other kinds"
 

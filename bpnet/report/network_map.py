@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bpnet.model.arrays import Floats, Ints, Mask
-from bpnet.report.charts import chart, key, whole_numbers
-from bpnet.report.style import INK
+from bpnet.report.style import INK, chart, key, whole_numbers
 
 FOCUS = 5
 """This many of the watched links are named on the map, and followed in the other figures of the slot."""

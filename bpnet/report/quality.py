@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from bpnet.report.charts import chart, key, whole_numbers, wide_scale
 from bpnet.report.measures import Measures, SchemeOutcome
-from bpnet.report.style import literal
+from bpnet.report.style import chart, key, literal, whole_numbers, wide_scale
 from bpnet.results.statistics.means import Estimate
 
 _MOST_LINEAR_ROUNDS = 30

@@ -7,9 +7,8 @@ from itertools import groupby
 import numpy as np
 from matplotlib.figure import Figure
 
-from bpnet.report.charts import chart, key
 from bpnet.report.messages import MessageKind, label_of
-from bpnet.report.style import INK
+from bpnet.report.style import INK, chart, key
 from bpnet.results.traces import Frame
 
 LINKS = 3

@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bpnet.report.charts import chart, key
-from bpnet.report.style import INK
+from bpnet.report.style import INK, chart, key
 from bpnet.results.traces import Frame
 from bpnet.scenario import schema
 

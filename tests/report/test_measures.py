@@ -9,9 +9,8 @@ from scipy import stats
 
 import bpnet
 from bpnet.report import answer, curves, quality, tables
-from bpnet.report.charts import wide_scale
 from bpnet.report.measures import Measures
-from bpnet.report.style import new_figure
+from bpnet.report.style import new_figure, wide_scale
 from bpnet.results.statistics.means import Estimate
 
 
