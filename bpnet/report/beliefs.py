@@ -65,9 +65,8 @@ def beliefs(shown: Courses, rounds: int) -> Figure:
     }
     figure, axes = chart(legend, height=2.5)
     for node, course in shown.nodes.items():
-        axes.plot(
-            list(course), list(course.values()), **legend[node], markevery=len(course) // _MOST_MARKERS + 1
-        )
+        every = len(course) // _MOST_MARKERS + 1
+        axes.plot(list(course), list(course.values()), **legend[node], markevery=every)
     if shown.quantity == _PROBABILITY:
         axes.set_ylim(-0.04, 1.04)
     else:

@@ -28,9 +28,8 @@ _MOST_NAMED = 64
 
 def edge_against_mean(measures: Measures) -> Figure:
     """Each scheme is a point, with the 95% intervals over the drops as bars."""
-    figure, axes = chart(
-        {each.name: {**each.look, "linestyle": ""} for each in measures.outcomes}, height=3.3
-    )
+    legend = {each.name: {**each.look, "linestyle": ""} for each in measures.outcomes}
+    figure, axes = chart(legend, height=3.3)
     for each in measures.outcomes:
         mean, edge = means.mean_rate(each.rates), each.entry["percentiles"]["5"] * measures.mhz
         across, upright = mean.interval, each.entry["intervals"].get("percentile_5")
@@ -39,7 +38,7 @@ def edge_against_mean(measures: Measures) -> Figure:
             axes.plot(np.maximum(across, 0) * measures.mhz, [edge, edge], **bar)
         if upright:
             axes.plot([mean.value * measures.mhz] * 2, np.maximum(upright, 0) * measures.mhz, **bar)
-        axes.plot(mean.value * measures.mhz, edge, **{**each.look, "linestyle": ""}, markersize=7, zorder=3)
+        axes.plot(mean.value * measures.mhz, edge, **legend[each.name], markersize=7, zorder=3)
     axes.margins(0.12)
     axes.set(xlabel="Mean rate of a user (Mbit/s)", ylabel="5th percentile (Mbit/s)")
     return figure

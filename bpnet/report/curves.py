@@ -51,7 +51,7 @@ def _utility_unit(measures: Measures) -> str:
 
 def backlog(measures: Measures) -> Figure:
     figure, axes = chart({each.name: each.look for each in measures.outcomes}, height=3.3)
-    slots, peaks = _spread(measures.scenario.slots), []
+    slots, peaks = _thinned(measures.scenario.slots), []
     for index, each in enumerate(measures.outcomes):
         waiting = measures.results.array(each.name, "backlog").sum(axis=2).mean(axis=0)
         _curve(axes, measures, index, slots, waiting[slots], "default")
@@ -82,7 +82,7 @@ def _cdfs(measures: Measures, samples: Sequence[Floats]) -> tuple[Figure, Axes]:
     for index, values in enumerate(samples):
         if not values.size:
             continue
-        ranks = _spread(values.size)
+        ranks = _thinned(values.size)
         # The curve starts from a share of 0 at the least value.
         x = np.sort(values, axis=None)[np.r_[0, ranks]]
         y = np.r_[0, ranks + 1] / values.size
@@ -92,7 +92,8 @@ def _cdfs(measures: Measures, samples: Sequence[Floats]) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _spread(count: int) -> Ints:
+def _thinned(count: int) -> Ints:
+    """Give evenly spaced indices of the points that a curve of `count` points keeps."""
     return np.linspace(0, count - 1, min(count, _POINTS)).round().astype(np.int64)
 
 

@@ -44,24 +44,24 @@ def network_map(sample: dict[str, Any], colour: str, name_choices: bool) -> Figu
     placed, watched = sample["positions_m"] is not None, np.array(sample["watched"])
     figure, axes = chart(legend, height=4.0 if placed else 2.3)
     axes.grid(False)
-    tx_at, rx_at = (_ground if placed else _two_rows)(axes, sample, watched)
+    tx_at, rx_at = (_on_map if placed else _two_rows)(axes, sample, watched)
     rx, tx, gains = _edges(sample)
     strong = strong_edges(sample)
     for name, chosen in (("weak edge", ~strong & (rx != tx)), ("strong edge", strong)):
         kept = np.flatnonzero(chosen)[np.argsort(-gains[chosen], kind="stable")[:MOST_EDGES]]
-        _segments(axes, tx_at[tx[kept]], rx_at[rx[kept]], legend[name])
+        _draw_segments(axes, tx_at[tx[kept]], rx_at[rx[kept]], legend[name])
     low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
     tx_seen, rx_seen = (((low <= at) & (at <= high)).all(axis=1) for at in (tx_at, rx_at))
     seen = tx_seen | rx_seen
     on, size = np.array(sample["powers_w"]) > 0, 1.0 if seen.sum() <= _CROWD else 0.7
-    _segments(axes, tx_at[seen & ~on], rx_at[seen & ~on], key("#999999", linestyle="-", linewidth=1.2))
-    _segments(axes, tx_at[seen & on], rx_at[seen & on], legend["own link"])
+    _draw_segments(axes, tx_at[seen & ~on], rx_at[seen & ~on], key("#999999", linestyle="-", linewidth=1.2))
+    _draw_segments(axes, tx_at[seen & on], rx_at[seen & on], legend["own link"])
     for name, points in (("TX off", tx_at[seen & ~on]), ("TX on", tx_at[seen & on]), ("RX", rx_at[seen])):
         axes.plot(*points.T, **{**legend[name], "markersize": size * legend[name]["markersize"]})
     names = {k: f"{k}: #{sample['choices'][k]}" if name_choices else str(k) for k in watched}
     if placed:
         along = np.linspace(tx_at[seen], rx_at[seen], 6).reshape(-1, 2)
-        _name(axes, {link: names[link] for link in watched[:FOCUS]}, tx_at, along)
+        _place_labels(axes, {link: names[link] for link in watched[:FOCUS]}, tx_at, along)
     elif name_choices and len(watched) <= _MOST_NAMED_IN_A_ROW:
         for link, text in names.items():
             axes.text(link, 1.14, text, size=9, ha="center")
@@ -73,8 +73,8 @@ def _edges(sample: dict[str, Any]) -> tuple[Ints, Ints, Floats]:
     return rx.astype(np.int64), tx.astype(np.int64), gains
 
 
-def _ground(axes: Axes, sample: dict[str, Any], watched: Ints) -> Floats:
-    """[2, links, 2] the positions of TXs and RXs. The view is a square around the watched links."""
+def _on_map(axes: Axes, sample: dict[str, Any], watched: Ints) -> Floats:
+    """Set the view to a square around the watched links, and give [2, links, 2] the TX and RX positions."""
     positions = np.array(sample["positions_m"], float)
     low, high = positions[:, watched].min(axis=(0, 1)), positions[:, watched].max(axis=(0, 1))
     (x, y), half = (low + high) / 2, 0.58 * (high - low).max() or 1.0
@@ -93,14 +93,14 @@ def _two_rows(axes: Axes, sample: dict[str, Any], watched: Ints) -> Floats:
     return np.array([np.c_[links, np.full(len(links), row)] for row in (1.0, 0.0)])
 
 
-def _segments(axes: Axes, starts: Floats, ends: Floats, look: dict[str, Any]) -> None:
-    """As one broken line, which is a single element of the SVG."""
+def _draw_segments(axes: Axes, starts: Floats, ends: Floats, look: dict[str, Any]) -> None:
+    """Draw all segments as one broken line, which is a single element of the SVG."""
     breaks = np.full_like(starts, np.nan)
     x, y = np.stack([starts, ends, breaks], axis=1).reshape(-1, 2).T
     axes.plot(x, y, **look)
 
 
-def _name(axes: Axes, names: dict[int, str], tx_at: Floats, taken: Floats) -> None:
+def _place_labels(axes: Axes, names: dict[int, str], tx_at: Floats, taken: Floats) -> None:
     """Put each name on the side of its TX that is furthest from every link and every earlier name."""
     span = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
     angles = np.arange(8) * np.pi / 4

@@ -45,7 +45,8 @@ def _quality(measures: Measures, costs: Sequence[float]) -> tuple[Figure, Axes]:
     legend = {
         each.name: {**each.look, "marker" if each.centralised else "linestyle": ""} for each in outcomes
     }
-    if any(each.sends and not each.is_net for each in outcomes) and not traffic:
+    shown_net = [each.name for each in outcomes if each.sends and not each.is_net and not traffic]
+    if shown_net:
         legend["net of air time\u200b"] = key("#555555", "o", markerfacecolor="white")
     figure, axes = chart(legend)
     heights: list[float] = []
@@ -58,11 +59,10 @@ def _quality(measures: Measures, costs: Sequence[float]) -> tuple[Figure, Axes]:
             continue
         # Schemes of one cost stand a few points apart, so that none hides another.
         alike = [o.name for o, c in zip(outcomes, costs, strict=True) if c == cost and not o.centralised]
-        aside = (alike.index(each.name) - (len(alike) - 1) / 2) * min(
-            _APART_POINTS, _WIDEST_POINTS / len(alike)
-        )
+        spacing = min(_APART_POINTS, _WIDEST_POINTS / len(alike))
+        aside = (alike.index(each.name) - (len(alike) - 1) / 2) * spacing
         plot = partial(axes.plot, transform=offset_copy(axes.transData, figure, aside, units="points"))
-        if each.sends and not each.is_net and not traffic:
+        if each.name in shown_net:
             net = _height(measures, each, net=True).value
             heights.append(net)
             plot([cost, cost], [value, net], color=colour, linestyle=":", linewidth=0.8)

@@ -32,21 +32,16 @@ def _draw_delivered(with_overhead: dict[str, Any], folder: Path) -> list[Path]:
         return []
     colours = style.colours(run["protocol"] for case in cases.values() for run in case["runs"])
     columns, most = min(len(cases), 2), max(len(case["runs"]) for case in cases.values())
-    rows = math.ceil(len(cases) / columns)
-    figure, axes = style.new_figure(
-        rows, columns, (5.0 * columns, rows * (0.18 * most + 0.7) + 0.3), squeeze=False
-    )
-    for panel, (name, case) in zip(axes.flat, cases.items(), strict=False):
-        _draw_places(panel, case["runs"], colours)
+    figure, panels = style.panel_grid(len(cases), columns, 5.0 * columns, 0.18 * most + 0.7, margin=0.3)
+    for panel, (name, case) in zip(panels, cases.items(), strict=True):
+        _draw_shares(panel, case["runs"], colours)
         panel.set_title(f"{name}: the first delivers {case['runs'][0]['delivered_mbps']['value']:.2f} Mbit/s")
-    for unused in axes.flat[len(cases) :]:
-        unused.remove()
     figure.supxlabel("share of the first, with paired 95% intervals", fontsize="medium")
     style.save(figure, folder / "figures" / "ranking-delivered")
     return [folder / "figures" / "ranking-delivered.svg"]
 
 
-def _draw_places(panel: Axes, runs: list[dict[str, Any]], colours: dict[str, str]) -> None:
+def _draw_shares(panel: Axes, runs: list[dict[str, Any]], colours: dict[str, str]) -> None:
     for place, run in enumerate(runs):
         share: Any = run["over_best_other"] if place else {"value": 1.0, "interval": None}
         if share:
@@ -64,16 +59,12 @@ def _draw_costs(ideal: dict[str, Any], folder: Path) -> list[Path]:
     if not cases:
         return []
     looks = style.lines(run["protocol"] for runs in cases.values() for run in runs)
-    columns = min(len(cases), 3)
-    rows, paths = math.ceil(len(cases) / columns), []
+    columns, paths = min(len(cases), 3), []
     for cost, label in _COSTS.items():
-        size = (max(3.3 * columns, 5.0), 2.7 * rows + 0.9)
-        figure, axes = style.new_figure(rows, columns, size, squeeze=False)
-        for panel, (name, runs) in zip(axes.flat, cases.items(), strict=False):
+        figure, panels = style.panel_grid(len(cases), columns, max(3.3 * columns, 5.0), 2.7, margin=0.9)
+        for panel, (name, runs) in zip(panels, cases.items(), strict=True):
             _draw_case(panel, runs, cost, looks)
             panel.set(title=name, xlabel=label, ylabel=f"share of {ideal[name]['against']}")
-        for unused in axes.flat[len(cases) :]:
-            unused.remove()
         handles = [Line2D([], [], label=style.literal(name, 24), **look) for name, look in looks.items()]
         figure.legend(handles=handles, loc="outside upper center", ncols=2 * columns - (columns > 1))
         style.save(figure, folder / "figures" / f"ranking-{cost}")

@@ -130,6 +130,17 @@ def new_figure(
     return figure, figure.subplots(rows, columns, **subplots)
 
 
+def panel_grid(
+    count: int, columns: int, width: float, row_height: float, margin: float, **subplots: Any
+) -> tuple[Figure, list[Axes]]:
+    """Make a figure with `count` panels, row by row. Sizes are in inches, and `margin` adds to the height."""
+    rows = math.ceil(count / columns)
+    figure, grid = new_figure(rows, columns, (width, rows * row_height + margin), squeeze=False, **subplots)
+    for unused in grid.flat[count:]:
+        unused.remove()
+    return figure, list(grid.flat[:count])
+
+
 @styled()
 def save(figure: Figure, path: Path) -> str:
     """Write `path`.svg and `path`.pdf, with the same bytes each time, as the last thing done to a figure.
@@ -203,9 +214,8 @@ def widen_for_outliers(axes: Axes, which: Literal["x", "y"], values: ArrayLike) 
     sizes = np.abs(np.asarray(values, float))
     typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
     if sizes.max(initial=0) > _OUTLIER * typical:
-        wide_scale(
-            axes, which, values, max(typical, 1e-100)
-        )  # The scale divides by it, and must not overflow.
+        # The scale divides by the end of its linear stretch, and must not overflow.
+        wide_scale(axes, which, values, max(typical, 1e-100))
 
 
 def _short(value: float) -> str:

@@ -1,6 +1,5 @@
 """A sweep's plots: a figure for each measure, the first axis along x, and panels for the other axes."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -53,12 +52,10 @@ def _draw(
     sweep: Sweep, measure: str, panels: list[tuple[str, list[SweepRow]]], looks: dict[str, Any], path: Path
 ) -> None:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    rows = math.ceil(len(panels) / columns)
-    size = (2.0 + 3.4 * columns, 0.6 + 2.8 * rows)
-    figure, grid = style.new_figure(rows, columns, size, sharey=True, squeeze=False)
+    figure, grid = style.panel_grid(len(panels), columns, 2.0 + 3.4 * columns, 2.8, margin=0.6, sharey=True)
     along = list(dict.fromkeys(row.values[0] for row in sweep.rows))
     handles = {}
-    for axes, (title, shown) in zip(grid.flat, panels, strict=False):
+    for axes, (title, shown) in zip(grid, panels, strict=True):
         x_of = _x_axis(axes, along)
         for scheme in dict.fromkeys(row.scheme for row in shown):
             own = sorted((row for row in shown if row.scheme == scheme), key=lambda row: x_of[row.values[0]])
@@ -67,8 +64,6 @@ def _draw(
             low, high = zip(*(row.interval or (row.value, row.value) for row in own), strict=True)
             axes.vlines(x, low, high, color=look["color"], linewidth=3, alpha=0.35)
         axes.set_title("\n".join(style.literal(part, 45) for part in title.split(", ", len(sweep.axes) - 2)))
-    for axes in grid.flat[len(panels) :]:
-        axes.remove()
     figure.suptitle(f"{style.literal(sweep.title, 40)}, with 95% intervals", fontsize=10)
     figure.supxlabel("\n".join(style.literal(key, 60) for key in sweep.axes[0].split(",")), fontsize=10)
     figure.supylabel(_MEASURES[measure], fontsize=10)

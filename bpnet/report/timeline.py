@@ -88,26 +88,21 @@ def _draw_coordination(
     scenario: schema.Scenario,
 ) -> None:
     nodes = [(role, link) for role in ("tx", "rx") for link in links]
-    turns = [
-        (start, length)
-        for half in period.half_rounds
-        for start, length in zip(
-            np.cumsum([half["start_us"], *half["turns_us"]]), half["turns_us"], strict=False
-        )
-    ]
+    turns: list[tuple[float, float]] = []
+    for half in period.half_rounds:
+        starts_us = np.cumsum([half["start_us"], *half["turns_us"]])
+        turns += zip(starts_us, half["turns_us"], strict=False)
     axes.broken_barh(turns, (-0.5, len(nodes)), facecolor=_COLOURS["turn"], edgecolor="white", linewidth=0.6)
-    air, marks = scenario.airtime, defaultdict(list)
+    air, latency_us = scenario.airtime, 1000 * scenario.channel.latency_ms
+    marks = defaultdict(list)
     bars: dict[tuple[str, int], list[tuple[float, float]]] = defaultdict(list)
     for sending, size in air_bytes.items():
         node = sending.role, sending.link
-        length_us = (
-            air.preamble_us + 8 * size / air.control_mbps if turns else 1000 * scenario.channel.latency_ms
-        )
+        length_us = air.preamble_us + 8 * size / air.control_mbps if turns else latency_us
         bars[node].append((sending.start_us, length_us))
         for k, cause in enumerate(losses[sending], 1):
-            marks[cause].append(
-                (sending.start_us + length_us * k / (len(losses[sending]) + 1), nodes.index(node))
-            )
+            at_us = sending.start_us + length_us * k / (len(losses[sending]) + 1)
+            marks[cause].append((at_us, nodes.index(node)))
     for node, spans in bars.items():
         axes.broken_barh(spans, (nodes.index(node) - 0.38, 0.76), color=_COLOURS[node[0]], linewidth=0)
     for cause, points in marks.items():
