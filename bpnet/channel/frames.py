@@ -13,10 +13,9 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from bpnet.channel.arrays import Form, PayloadError
+from bpnet.channel.arrays import Bytes, Form, PayloadError, as_bytes
 from bpnet.channel.messages import Message
 from bpnet.channel.payloads import RECORD, Payloads
-from bpnet.channel.precision import Bytes, as_bytes
 from bpnet.model.arrays import Ints
 
 _ADDRESSES = ((2**7, b"", 1), (2**8, b"\xcc", 1), (2**16, b"\xcd", 2), (2**32, b"\xce", 4))

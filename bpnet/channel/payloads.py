@@ -10,7 +10,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from bpnet.channel.arrays import Form, PayloadError, bare
+from bpnet.channel.arrays import Form, PayloadError, plain_array
 
 RECORD = 127
 """The extension type of a dataclass or named tuple: a 2-byte tag, then its fields as a msgpack array."""
@@ -58,7 +58,7 @@ class Payloads:
             self._numbers += 0 if value is None else len(value)
             return value
         if isinstance(value, float | complex | np.ndarray | np.number):
-            rows = bare(value, where)[None]
+            rows = plain_array(value, where)[None]
             form = Form.of(rows, self.bits, where)
             self._numbers += form.numbers
             return msgpack.ExtType(form.code, form.prefix + form.encode(rows, where).tobytes())

@@ -14,11 +14,11 @@ import msgpack
 import numpy as np
 
 from bpnet.channel.air import Cause
+from bpnet.channel.arrays import Bytes
 from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import Count, Ledger, Role
 from bpnet.channel.medium import NEVER, Conditions, Faults
 from bpnet.channel.ports import Ports
-from bpnet.channel.precision import Bytes
 from bpnet.channel.receiver import Unheard
 from bpnet.model.arrays import Floats, Ints, Mask
 

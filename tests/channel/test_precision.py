@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import bpnet
-from bpnet.channel.precision import decode_floats, encode_floats
+from bpnet.channel.arrays import decode_floats, encode_floats
 
 NARROW = [32, 16, 8]
 
