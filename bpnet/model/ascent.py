@@ -7,8 +7,7 @@ import numpy as np
 
 from bpnet.errors import RunError
 from bpnet.model.arrays import TIE_TOLERANCE, Floats, Ints, Mask, best
-from bpnet.model.band_changes import BandChanges
-from bpnet.model.changes import CandidateChanges, full_reuse_choices
+from bpnet.model.changes import BandChanges, CandidateChanges, full_reuse_choices
 from bpnet.model.graph import Graph
 from bpnet.model.links import Slot
 

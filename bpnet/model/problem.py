@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,7 +61,7 @@ class Problem:
         """The links of this problem; `rate` and `utility` serve where it has none of its own."""
         stack = self.stack()
         _, count, _, z_dims, x_dims = stack.shape
-        candidates, counts = Links.pad(self._sets(count, x_dims))
+        candidates, counts = Links.pad(self._candidate_sets(count, x_dims))
         noise = _vector(self.noise, z_dims, "noise")
         if noise.min() < 0 or noise.max() == 0 or (self.rate is None and noise.min() == 0):
             raise InputError("The problem's noise must be positive, or 0 for a signed entry of its own rate.")
@@ -75,16 +76,13 @@ class Problem:
         entries = _vector(1.0 if self.power_entries is None else self.power_entries, x_dims, "power_entries")
         return Links(candidates, counts, entries, objective, price_per_w)
 
-    def _sets(self, count: int, x_dims: int) -> list[Floats]:
+    def _candidate_sets(self, count: int, x_dims: int) -> list[Floats]:
         given = self.candidates
-        if (
-            isinstance(given, Sequence | np.ndarray)
-            and len(given)
-            and _real(given[0], "candidates").ndim == 2
-        ):
-            sets = [_real(each, "candidates") for each in given]
+        real = partial(_real, name="candidates")
+        if isinstance(given, Sequence | np.ndarray) and len(given) and real(given[0]).ndim == 2:
+            sets = [real(each) for each in given]
         else:
-            sets = [_real(given, "candidates")] * count
+            sets = [real(given)] * count
         if len(sets) != count or any(s.ndim != 2 or s.shape[1] != x_dims or not len(s) for s in sets):
             raise InputError(
                 f"The problem's candidates must be one [C, {x_dims}] array, or one for each of its "
@@ -126,7 +124,8 @@ def _refuse_negative_powers(stack: Floats, candidates: Floats) -> None:
         for mixing in stack[:, :, tx]:
             received, terms = mixing @ x.T, abs(mixing) @ abs(x.T)
             negative = (received < -_ROUNDING * terms).any(axis=(1, 2))
-            for rx in np.flatnonzero(negative)[:1]:
+            if negative.any():
+                rx = negative.argmax()
                 raise InputError(
                     f"A candidate of TX {tx} brings a negative power to RX {rx}. Gains are linear, not in "
                     "dB; an entry of z that may be negative needs a noise of 0."
