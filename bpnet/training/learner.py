@@ -39,7 +39,7 @@ class Learner:
         ]
 
     def weights(self) -> dict[str, Any]:
-        """As `exact.Dense` takes them."""
+        """Give the weights in the form that `network.Dense` takes."""
         return {
             f"{step}.{name}": torch.vstack([layer.weight.T, layer.bias]).detach().half().numpy()
             for step, layers in self.layers.items()

@@ -50,7 +50,7 @@ def test_a_short_training_gives_weights_that_beat_reuse_1_in_the_emulator(tmp_pa
     train(tmp_path / "mine.npz", steps=200)
     with np.load(tmp_path / "mine.npz") as file:
         weights = dict(file)
-    monkeypatch.setattr("bpnet.protocols.glance.exact.shipped_weights", lambda: weights)
+    monkeypatch.setattr("bpnet.protocols.glance.network.shipped_weights", lambda: weights)
     changes, schemes = {"drops": 20, "slots": 30}, ["glance", "reuse-1"]
     results = bpnet.run(
         "femto-onoff", set=changes, schemes=schemes, out=tmp_path / "run", backend="local", report=False

@@ -6,7 +6,8 @@ over the noise, and a level is `log2(1 + gain)`. Training keeps the very same me
 
 import numpy as np
 
-from bpnet.model.arrays import Floats, Mask
+from bpnet.model.arrays import Floats, Ints, Mask
+from bpnet.node.batch import BatchNode
 from bpnet.protocols.glance.frames import WORDS
 
 SPAN_SLOTS = 200
@@ -25,6 +26,11 @@ _NEW_FADING = 1 / 3
 """The mean of `((a - b) / (a + b)) ** 2` for independent Rayleigh powers."""
 _LOUD = 10**1.5
 """An edge 15 dB over the noise is always worth a frame."""
+
+_PROBE_SINR = 10.0
+"""Above the first step of a table of rates, and below any useful cap."""
+_SHORTFALL = 1.5
+"""A rate this many bit/s/Hz under the curve shows a cap. A table's steps fall short by less."""
 
 
 def level(gain: Floats) -> Floats:
@@ -100,3 +106,23 @@ class Memory:
     def _step(self, count: int | Floats) -> Floats:
         """The share of the latest of `count` samples in a mean."""
         return 1 / np.maximum(np.minimum(count, SPAN_SLOTS / self.hold_slots), 1.0)
+
+
+class RateCurve:
+    """A link's rate curve, as its nodes find it by probing: Shannon's, with a `gap` and a `cap` [B]."""
+
+    def __init__(self, rows: int) -> None:
+        self.gap, self.cap, self._highest = np.ones(rows), np.full(rows, np.inf), np.zeros(rows)
+
+    def probe(self, node: BatchNode, fullest: Ints) -> None:
+        """Read the rate of the candidate `fullest` [B] at one SINR in all bands, and with no interference."""
+        rows = np.arange(len(fullest))
+        snr: Floats = node.signal[rows, fullest] / node.noise
+        sinr = np.minimum(snr.min(axis=1), _PROBE_SINR)
+        z = (np.maximum(snr / _PROBE_SINR, 1.0) - 1) * node.noise
+        probed, alone = node.rate(np.stack([z, 0 * z], axis=1))[rows, fullest].T
+        good = (sinr == _PROBE_SINR) & (probed > 0)
+        self.gap[good] = _PROBE_SINR / np.expm1(np.log(2) * np.clip(probed[good], 0.01, 10))
+        self._highest = np.maximum(self._highest, alone)
+        short = good & (level(snr / self.gap[:, None]).mean(axis=1) - alone > _SHORTFALL)
+        self.cap = np.where(short | np.isfinite(self.cap), self._highest, np.inf)

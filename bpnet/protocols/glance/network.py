@@ -2,11 +2,20 @@
 
 Each passes its near edges through two layers, takes their sum and their maximum, and passes those
 through three more. `think` serves numpy at run time and torch in training.
+
+At run time the layers use arithmetic that does not round. BLAS adds in an order that depends on the
+shape of the batch. Here weights and inputs are whole multiples of powers of two, so small that every
+sum fits in 53 bits, and any order gives one result.
 """
 
 from collections.abc import Callable, Mapping
+from functools import cache
+from importlib.resources import files
 from typing import Any
 
+import numpy as np
+
+from bpnet.model.arrays import Floats
 from bpnet.protocols.glance.features import EDGE_INPUTS, NEAR, NODE_INPUTS, Features
 from bpnet.protocols.glance.frames import WORDS
 
@@ -15,6 +24,9 @@ Layer = Callable[[Any], Any]
 OUTPUTS = {"speak": WORDS, "answer": WORDS, "decide": 1}
 _EDGE_UNITS, _NODE_UNITS = 40, 80
 _FAR_INPUTS = 2
+
+_WEIGHT_STEP, _INPUT_STEP = 2.0**-12, 2.0**-16
+"""Sums are then exact below 2^25."""
 
 
 def shapes(step: str) -> dict[str, tuple[int, int]]:
@@ -49,3 +61,34 @@ def think(xp: Any, relu: Layer, layers: Mapping[str, Layer], seen: Features, wor
     largest = xp.amax(edges, axis=2) if edges.shape[2] else total
     hidden = relu(layers["node"](xp.concatenate([node, total, largest], axis=-1)))
     return layers["out"](hidden + relu(layers["hidden"](hidden)))
+
+
+def _rounded(values: Floats, step: float) -> Floats:
+    """To a multiple of `step`, which is the last bit of a double as large as `shift`."""
+    shift = 1.5 * 2.0**52 * step
+    rounded = values + shift
+    rounded -= shift
+    return rounded
+
+
+def relu(values: Floats) -> Floats:
+    return np.maximum(values, 0.0, out=values)
+
+
+class Dense:
+    """From [inputs + 1, outputs]: the matrix, and the bias as its last row."""
+
+    def __init__(self, weights: Floats) -> None:
+        weights = _rounded(np.asarray(weights, float), _WEIGHT_STEP)
+        self.matrix, self.bias = weights[:-1], weights[-1]
+
+    def __call__(self, inputs: Floats) -> Floats:
+        outputs = _rounded(inputs.reshape(-1, len(self.matrix)), _INPUT_STEP) @ self.matrix
+        outputs += self.bias
+        return outputs.reshape(*inputs.shape[:-1], len(self.bias))
+
+
+@cache
+def shipped_weights() -> Mapping[str, Floats]:
+    with files(__package__).joinpath("weights.npz").open("rb") as file:
+        return {name: each.astype(float) for name, each in np.load(file).items()}

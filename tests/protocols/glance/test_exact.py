@@ -3,12 +3,12 @@ from pathlib import Path
 
 import numpy as np
 
-from bpnet.protocols.glance import exact
+from bpnet.protocols.glance import network
 from bpnet.protocols.glance.network import OUTPUTS, shapes
 
 
 def test_a_layer_gives_the_sum_that_fractions_give_in_any_batch():
-    layer = exact.Dense(exact.shipped_weights()["decide.node"])
+    layer = network.Dense(network.shipped_weights()["decide.node"])
     matrix, bias, width = layer.matrix, layer.bias, len(layer.matrix)
     inputs = np.random.default_rng(0).normal(0, 30, (300, width))
     together = layer(inputs)
@@ -20,6 +20,6 @@ def test_a_layer_gives_the_sum_that_fractions_give_in_any_batch():
 
 
 def test_the_shipped_weights_are_small_and_fit_the_networks():
-    assert Path(exact.__file__).with_name("weights.npz").stat().st_size < 200_000
+    assert Path(network.__file__).with_name("weights.npz").stat().st_size < 200_000
     wanted = {f"{step}.{name}": (n + 1, m) for step in OUTPUTS for name, (n, m) in shapes(step).items()}
-    assert {name: each.shape for name, each in exact.shipped_weights().items()} == wanted
+    assert {name: each.shape for name, each in network.shipped_weights().items()} == wanted

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.protocols.glance.exact import shipped_weights
+from bpnet.protocols.glance.network import shipped_weights
 
 AIR = {"channel.medium": "air", "channel.precision_bits": 8, "airtime.control_mbps": 20}
 
