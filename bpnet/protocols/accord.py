@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from bpnet.model.arrays import TIE_TOLERANCE, Floats, Ints, Mask, best
 from bpnet.node.batch import BatchNode, BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
-from bpnet.node.protocol import Claims, Option, Protocol
-from bpnet.protocols.bp.beliefs import levelled
+from bpnet.node.protocol import Option, Protocol
+from bpnet.protocols.common import BROADCAST_CLAIMS, LOWEST_UTILITY, levelled
 
 REPORTS = {"idle": 1, "report": 2, "weighted-report": 3, "full-report": 5}
 """How many of (interference, signal, weight, x, price) each kind of report carries."""
@@ -25,8 +25,6 @@ STEPS = (0.15, 0.6)
 """A score moves towards its new table by a share drawn from this range, so rivals yield one at a time."""
 _FEWEST_TRIALS = 4
 """Rounds before a plan is kept: one opens the plans, and they need three more to settle."""
-_WORST = -1e200
-"""In place of minus infinity, so that tables can be subtracted and summed."""
 
 
 def _last_trial(node: BatchNode) -> int:
@@ -61,7 +59,7 @@ def _usable(tables: Floats, otherwise: Floats | float = 0.0) -> Floats:
     Levelling comes before any sum, since a fair utility of a silent link dwarfs all else. A stale or
     rounded report can describe an impossible covariance, at which a user's utility is undefined.
     """
-    tables = levelled(np.maximum(tables, _WORST))
+    tables = levelled(np.maximum(tables, LOWEST_UTILITY))
     undefined = np.isnan(tables)
     return np.where(undefined.any(axis=-1, keepdims=True), otherwise, tables) if undefined.any() else tables
 
@@ -227,7 +225,7 @@ ACCORD = Protocol(
     rounds=12,
     kinds=("plans", *REPORTS),
     options={"plans": Option(4, "How many joint plans are tried side by side.", least=1, most=16)},
-    claims=Claims(tx_communication="1", rx_communication="1", tx_computation="C N", rx_computation="C N"),
+    claims=BROADCAST_CLAIMS,
     # 4 stands for the default number of plans.
     work=lambda size: size.neighbours * size.candidates * size.z_entries * max(size.x_entries, 4),
 )

@@ -12,12 +12,9 @@ from bpnet.model.arrays import Floats, Ints, Mask, best, fold, sums_without_each
 from bpnet.node.batch import BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option
+from bpnet.protocols.common import levelled
 
 DAMPING = Option(0.5, "The share of its last message that an RX keeps in the next.", least=0, below=1)
-
-
-def levelled(table: Floats) -> Floats:
-    return table - fold(np.maximum, table)
 
 
 def softmax(table: Floats, u: float) -> Floats:

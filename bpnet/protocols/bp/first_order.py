@@ -11,7 +11,7 @@ from bpnet.node.batch import BatchNode
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Claims, Option, Size
 from bpnet.protocols.bp.beliefs import damped, moments_of, softmax, split_moments, upper_triangle
-from bpnet.protocols.bp.gaussian import GAUSSIAN, GaussianRx, GaussianTx, spread_of
+from bpnet.protocols.bp.gaussian import GAUSSIAN, GaussianRx, GaussianTx, quadrature_of
 
 
 def _gradient(node: BatchNode, cts: Floats, mean: Floats) -> Floats:
@@ -100,10 +100,10 @@ class FirstOrderRx(GaussianRx):
         D1 [B, Z] is the mean slope under the weights of that sum. D2 is the mean second derivative
         plus u times the covariance of the slope; its upper triangle follows D1.
         """
-        spread, u, rows = spread_of(self), self.options.u, len(s)
-        z = spread.points(s, v)
-        first, second = (each[:, None] for each in spread.derivatives(s, v, z))
-        values = self.utility(z) + self.cavity[:, :, None] + spread.log_weights() / u
+        quadrature, u, rows = quadrature_of(self), self.options.u, len(s)
+        z = quadrature.points(s, v)
+        first, second = (each[:, None] for each in quadrature.derivatives(s, v, z))
+        values = self.utility(z) + self.cavity[:, :, None] + quadrature.log_weights() / u
         weights = softmax(values.reshape(rows, -1), u).reshape(values.shape)
 
         def expected(terms: Floats) -> Floats:

@@ -11,23 +11,23 @@ from bpnet.protocols.bp.beliefs import (
     BeliefRx,
     BeliefTx,
     damped,
-    levelled,
     moments_of,
     soft_maximum,
     softmax,
     split_moments,
 )
-from bpnet.protocols.bp.quadrature import Spread, rule
+from bpnet.protocols.bp.quadrature import Quadrature, rule
+from bpnet.protocols.common import levelled
 
 
-def spread_of(node: BatchNode) -> Spread:
-    return Spread(node.noise, node.options.interference == "lognormal", node.user_weights.shape[1] > 1)
+def quadrature_of(node: BatchNode) -> Quadrature:
+    return Quadrature(node.noise, node.options.interference == "lognormal", node.user_weights.shape[1] > 1)
 
 
 def serving_table(node: BatchNode, s: Floats, v: Floats) -> Floats:
     """[B, C] (1/u) log sum_q w_q exp(u f(c, z_q))."""
-    spread, u = spread_of(node), node.options.u
-    return soft_maximum(node.utility(spread.points(s, v)) + spread.log_weights() / u, u, 2)
+    quadrature, u = quadrature_of(node), node.options.u
+    return soft_maximum(node.utility(quadrature.points(s, v)) + quadrature.log_weights() / u, u, 2)
 
 
 class GaussianTx(BeliefTx):
@@ -112,10 +112,10 @@ class GaussianRx(BeliefRx):
 
         `s` and `v` [B, K, Z] leave that interferer out, and its `effects` are [B, K, C, Z].
         """
-        spread, u = spread_of(self), self.options.u
+        quadrature, u = quadrature_of(self), self.options.u
         rows, interferers, count, _ = effects.shape
-        values = self.utility(spread.points(s, v)[:, :, :, None].repeat(count, axis=3) + effects[:, None])
-        values = values + (self.cavity[:, :, None] + spread.log_weights() / u)[..., None, None]
+        values = self.utility(quadrature.points(s, v)[:, :, :, None].repeat(count, axis=3) + effects[:, None])
+        values = values + (self.cavity[:, :, None] + quadrature.log_weights() / u)[..., None, None]
         return soft_maximum(values.reshape(rows, -1, interferers, count), u, 1)
 
 

@@ -34,8 +34,8 @@ def rule(entries: int, together: bool = False) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Spread:
-    """Takes s and v as [B, ..., Z], and gives points as [B, Q, ..., Z].
+class Quadrature:
+    """A quadrature rule turns s and v [B, ..., Z] into points of interference [B, Q, ..., Z].
 
     An entry with zero noise is no power: it is always normal, and is not raised to 0.
     """

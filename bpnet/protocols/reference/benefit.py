@@ -12,10 +12,7 @@ from bpnet.node.batch import BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Claims, Option, Protocol
 from bpnet.protocols.baselines import fullest
-from bpnet.protocols.bp.beliefs import levelled
-
-_LEAST_WORTH = -1e200
-"""Stands for a utility of minus infinity, which a running score could never leave."""
+from bpnet.protocols.common import LOWEST_UTILITY, levelled
 
 
 class BenefitTx(BatchTx):
@@ -81,7 +78,7 @@ class BenefitRx(BatchRx):
 
 
 def _finite(tables: Floats) -> Floats:
-    return levelled(np.fmax(tables, _LEAST_WORTH))
+    return levelled(np.fmax(tables, LOWEST_UTILITY))
 
 
 BENEFIT = Protocol(

@@ -14,7 +14,7 @@ from bpnet.model.arrays import Floats, Ints, apply
 from bpnet.node.batch import BatchNode, BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option, Protocol
-from bpnet.protocols.reference.only_changes import CLAIMS, RESEND, is_news
+from bpnet.protocols.common import BROADCAST_CLAIMS, RESEND, is_news
 from bpnet.protocols.reference.powers import marginal_weight, nearest, serving_gain, unless_bands
 
 
@@ -110,6 +110,6 @@ FPLINQ = Protocol(
         ),
         "resend": RESEND,
     },
-    claims=CLAIMS,
+    claims=BROADCAST_CLAIMS,
     unfit=unless_bands,
 )

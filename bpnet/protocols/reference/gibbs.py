@@ -13,14 +13,12 @@ import numpy as np
 from bpnet.model.arrays import Floats, Ints, Mask, best
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option, Protocol
-from bpnet.protocols.bp.beliefs import levelled, softmax
-from bpnet.protocols.reference.only_changes import CLAIMS, is_news
+from bpnet.protocols.bp.beliefs import softmax
+from bpnet.protocols.common import BROADCAST_CLAIMS, LOWEST_UTILITY, is_news, levelled
 from bpnet.protocols.reference.random_revision import TurnRx, TurnTx, by_user, turn_options
 
 _TO_SIGNAL, _TO_WEIGHT, _TO_X = 2, 3, 4
 """The parts of a report that ends with each."""
-_WORST = -1e200
-"""In place of minus infinity, so that tables can be summed."""
 
 
 class GibbsTx(TurnTx):
@@ -72,7 +70,7 @@ class GibbsTx(TurnTx):
 
 def _defined(tables: Floats) -> Floats:
     """Levelled, as a silent link's fair utility dwarfs all else; zero if a stale report made it undefined."""
-    return np.nan_to_num(levelled(tables), nan=0.0, neginf=_WORST)
+    return np.nan_to_num(levelled(tables), nan=0.0, neginf=LOWEST_UTILITY)
 
 
 class GibbsRx(TurnRx):
@@ -119,5 +117,5 @@ GIBBS = Protocol(
         "last_u": Option(50.0, "The value that u rises to.", above=0, most=1e9),
         **turn_options(share=0.7),
     },
-    claims=CLAIMS,
+    claims=BROADCAST_CLAIMS,
 )

@@ -9,7 +9,7 @@ import numpy as np
 from bpnet.model.arrays import Ints, Mask, best
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Protocol
-from bpnet.protocols.reference.only_changes import CLAIMS, is_news
+from bpnet.protocols.common import BROADCAST_CLAIMS, is_news
 from bpnet.protocols.reference.random_revision import TurnRx, TurnTx, by_user, turn_options
 
 
@@ -48,5 +48,5 @@ PRICING = Protocol(
     rounds=20,
     kinds=("choice", "price"),
     options=turn_options(share=0.5),
-    claims=CLAIMS,
+    claims=BROADCAST_CLAIMS,
 )

@@ -8,7 +8,7 @@ from bpnet.model.arrays import Floats, Ints, Mask, best
 from bpnet.node.batch import BatchNode, BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option
-from bpnet.protocols.reference.only_changes import RESEND, is_news
+from bpnet.protocols.common import RESEND, is_news
 
 
 def turn_options(share: float) -> dict[str, Option]:

@@ -15,7 +15,7 @@ from bpnet.model.arrays import Floats, Ints, Mask, apply
 from bpnet.node.batch import BatchNode, BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option, Protocol
-from bpnet.protocols.reference.only_changes import CLAIMS, RESEND, is_news
+from bpnet.protocols.common import BROADCAST_CLAIMS, RESEND, is_news
 from bpnet.protocols.reference.powers import marginal_weight, nearest, serving_gain, unless_bands
 
 YIELDS, WILLING, ON = 0, 1, 2
@@ -127,7 +127,7 @@ FLASHLINQ = Protocol(
         "sir_db": Option(15.0, "The SIR that a link must keep.", least=-100, most=100),
         "resend": RESEND,
     },
-    claims=CLAIMS,
+    claims=BROADCAST_CLAIMS,
     unfit=unless_bands,
 )
 ITLINQ = Protocol(
@@ -142,6 +142,6 @@ ITLINQ = Protocol(
         "eta": Option(0.7, "The exponent in that limit.", least=0, most=1),
         "resend": RESEND,
     },
-    claims=CLAIMS,
+    claims=BROADCAST_CLAIMS,
     unfit=unless_bands,
 )
