@@ -23,8 +23,7 @@ def train(
         raise typer.Exit(2)
     import torch
 
-    from bpnet.training.descent import descend
-    from bpnet.training.learner import Learner
+    from bpnet.training.learner import Learner, descend
 
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)  # The gradients of settled choices underflow, which is slow otherwise.

@@ -1,9 +1,10 @@
-"""Glance's networks in torch, and one step of learning.
+"""Glance's networks in torch, and the gradient descent that trains them.
 
 The words are not rounded on their way back, so the gradient of a decision flows through the frames
 to the nodes that sent them.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -16,10 +17,16 @@ from bpnet.protocols.glance.features import Features, features
 from bpnet.protocols.glance.memory import Memory, level
 from bpnet.protocols.glance.network import OUTPUTS, shapes, think
 from bpnet.training.rollouts import Rollout
-from bpnet.training.scenarios import SEED
+from bpnet.training.scenarios import SCENARIOS, SEED
 
 _MOST_BENEFIT = 12.0
 """A starved link's weight can be huge, and must not drown the rest of a step."""
+
+_ROLLOUTS_A_STEP = 2
+_TEMPERATURES = (0.4, 0.04)
+"""The entropy bonus at the start and at the end, in typical weighted rates of a link."""
+_MATRIX_RATE, _OTHER_RATE, _DECAY, _MOMENTUM = 5e-3, 3e-3, 0.02, 0.95
+_WARMUP_STEPS, _COOLING_SHARE = 50, 0.8
 
 
 def _tensor(array: Any) -> Any:
@@ -85,3 +92,49 @@ def _deliver(rollout: Rollout, words: Any, sender: Memory, listener: Memory, hea
     arrived = (words - words.detach()).index_select(0, _tensor(rollout.neighbours.ravel()))
     arrived = arrived.reshape(*heard.shape, *words.shape[1:]).swapaxes(1, 2)
     return _tensor(listener.words) + arrived * _tensor(heard[:, None, :, None])
+
+
+def descend(learner: Learner, steps: int) -> Iterator[int]:
+    """Train, and yield after each step. Hidden matrices follow Jordan's Muon, and the rest follows Adam."""
+    hidden = [layer for step in learner.layers.values() for name, layer in step.items() if name != "out"]
+    momenta = {layer.weight: torch.zeros_like(layer.weight) for layer in hidden}
+    parameters, rollouts = learner.parameters(), _rollouts(np.random.default_rng(SEED))
+    adam = torch.optim.Adam(
+        [each for each in parameters if each not in momenta], betas=(0.9, 0.99), fused=True
+    )
+    for step in range(steps):
+        done = step / steps
+        for each in parameters:
+            each.grad = None
+        for _ in range(_ROLLOUTS_A_STEP):
+            learner.loss(next(rollouts), _TEMPERATURES[0] ** (1 - done) * _TEMPERATURES[1] ** done).backward()
+        torch.nn.utils.clip_grad_norm_(parameters, 1.0)
+        pace = min(1.0, (step + 1) / _WARMUP_STEPS, (1 - done) / _COOLING_SHARE)
+        adam.param_groups[0]["lr"] = pace * _OTHER_RATE
+        adam.step()
+        with torch.no_grad():
+            for matrix, momentum in momenta.items():
+                momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
+                direction = _orthogonal(matrix.grad.lerp(momentum, _MOMENTUM))
+                matrix -= pace * _MATRIX_RATE * (direction + _DECAY * matrix)
+        yield step + 1
+
+
+def _rollouts(rng: np.random.Generator) -> Iterator[Rollout]:
+    """Many rollouts run side by side, so that steps in a row have little in common."""
+    scenarios = [scenario for scenario in SCENARIOS for _ in range(2 * scenario.turns)]
+    running = [Rollout(scenario, rng) for scenario in scenarios]
+    while True:
+        for index in rng.permutation(len(scenarios)):
+            if not running[index].left:
+                running[index] = Rollout(scenarios[index], rng)
+            yield running[index]
+
+
+def _orthogonal(matrix: Any) -> Any:
+    """About the same matrix with singular values of 1. torch's own Muon uses bfloat16, which is slow here."""
+    matrix = matrix / (matrix.norm() + 1e-12)
+    for _ in range(5):
+        square = matrix @ matrix.T
+        matrix = 3.4445 * matrix + (2.0315 * square @ square - 4.775 * square) @ matrix
+    return matrix

@@ -28,7 +28,7 @@ _MUST_SEND = 0.8
 """The share of drops with bands in which a link must use one."""
 
 
-class _Knob(NamedTuple):
+class _RandomSetting(NamedTuple):
     """A number that is uniform from `low` to `high` in a `share` of the varied drops."""
 
     usual: float
@@ -37,12 +37,12 @@ class _Knob(NamedTuple):
     share: float
 
 
-_POWER_DB = _Knob(0, -35, 15, share=0.6)
-_SERVING_DB = _Knob(0, -25, 5, share=0.4)
-_CAP = _Knob(np.inf, 4, 9, share=0.15)
-_LOSS = _Knob(0, 0, 0.3, share=0.15)
-_CONTROL_SHARE = _Knob(1, 0.05, 1, share=0.5)
-_JITTER = _Knob(0, 0, 1.2, share=0.4)
+_POWER_DB = _RandomSetting(0, -35, 15, share=0.6)
+_SERVING_DB = _RandomSetting(0, -25, 5, share=0.4)
+_CAP = _RandomSetting(np.inf, 4, 9, share=0.15)
+_LOSS = _RandomSetting(0, 0, 0.3, share=0.15)
+_CONTROL_SHARE = _RandomSetting(1, 0.05, 1, share=0.5)
+_JITTER = _RandomSetting(0, 0, 1.2, share=0.4)
 """The spread of the logarithm of the weights."""
 
 
@@ -85,8 +85,9 @@ class Rollout:
         """[rows] picks that share of the drops, or of the varied ones."""
         return ((self.rng.random(self.drops) < share) & (self._varied | (not varied)))[self._drop]
 
-    def _draw(self, knob: _Knob) -> Floats:
-        return np.where(self._some(knob.share, varied=True), self._uniform(knob.low, knob.high), knob.usual)
+    def _draw(self, setting: _RandomSetting) -> Floats:
+        varied = self._some(setting.share, varied=True)
+        return np.where(varied, self._uniform(setting.low, setting.high), setting.usual)
 
     def begin(self) -> tuple[Mask, Mask]:
         """Show the nodes a new slot, and give [rows, N] whom the RXs and the TXs will decode."""

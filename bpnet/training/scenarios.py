@@ -24,7 +24,7 @@ class TrainingScenario:
     bands: int = 1
     gap_db: float = 0.0
     holds: tuple[int, ...] = (2, 4, 6, 8, 12)
-    """An rollout draws its period from these."""
+    """A rollout draws its period from these."""
     control_bps_per_hz: tuple[float, float] = (2.0, 7.0)
     """A drop draws its control rate from this range."""
     fast: float = 0.15

@@ -46,7 +46,7 @@ def test_without_torch_it_names_the_extra(tmp_path, capsys):
 @pytest.mark.skipif(find_spec("torch") is None, reason="needs the extra 'train'")
 def test_a_short_training_gives_weights_that_beat_reuse_1_in_the_emulator(tmp_path, monkeypatch):
     scenario = TrainingScenario("femto-onoff", 200, 1, holds=(1,), varied=0)
-    monkeypatch.setattr("bpnet.training.descent.SCENARIOS", [scenario])
+    monkeypatch.setattr("bpnet.training.learner.SCENARIOS", [scenario])
     train(tmp_path / "mine.npz", steps=200)
     with np.load(tmp_path / "mine.npz") as file:
         weights = dict(file)
