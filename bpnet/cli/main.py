@@ -13,11 +13,9 @@ from typing import Annotated
 
 import typer
 
-from bpnet.cli.complexity import complexity
-from bpnet.cli.gains import gains
-from bpnet.cli.inspecting import report, trace
+from bpnet.cli.inspecting import gains, report, trace
 from bpnet.cli.listing import protocols, scenarios
-from bpnet.cli.prototyping import check, new
+from bpnet.cli.prototyping import check, complexity, new
 from bpnet.cli.rank import rank
 from bpnet.cli.run import run
 from bpnet.cli.solve import solve

@@ -20,7 +20,7 @@ from typing import TypeVar
 
 import ray
 
-from bpnet.cluster.arrangement import Machine
+from bpnet.cluster.capacity import Machine
 from bpnet.cluster.ray_private import quiet_init
 from bpnet.deadline import POLL_SECONDS, Deadline, wait_until
 from bpnet.emulator.executor import HeadLost

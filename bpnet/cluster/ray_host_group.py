@@ -23,7 +23,8 @@ from bpnet.emulator.failures import Failure, NodeError
 from bpnet.emulator.host import FrameBatch, Host, HostCounters
 from bpnet.emulator.host_group import Answer, Future, HostCall, HostGroup, HostLost, Inbound, ProcessInfo
 from bpnet.emulator.placement import Placement
-from bpnet.emulator.stepper import Job, SlotInput
+from bpnet.emulator.scheme import Job
+from bpnet.emulator.stepper import SlotInput
 from bpnet.errors import Flag, RunError
 from bpnet.model.arrays import Ints
 

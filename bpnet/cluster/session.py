@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, Self, cast
 
 from bpnet.arguments import NUMBER, TEXT, check_fields
 from bpnet.cluster import capacity
-from bpnet.cluster.arrangement import ResourceRequest
+from bpnet.cluster.capacity import ResourceRequest
 from bpnet.emulator.executor import LocalExecutor
 from bpnet.emulator.work import Work
 from bpnet.emulator.work_queue import WorkQueue

@@ -12,10 +12,10 @@ from io import StringIO
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from bpnet.emulator.coordinator import Observer, Task, unfold
+from bpnet.emulator.coordinator import Recorder, unfold
 from bpnet.emulator.failures import NodeError
 from bpnet.emulator.host_group import HostGroup, HostLost
-from bpnet.emulator.work import Recorder
+from bpnet.emulator.scheme import Task
 from bpnet.errors import BpnetError
 
 BATCH_SECONDS = 30.0
@@ -98,7 +98,7 @@ def _shrunk(task: Task, batch: Batch, seconds: float, group: HostGroup) -> Gener
     one = batch.one_drop_seconds
     if not one:
         ticks = []
-        for slot in unfold(task, batch.drops[:1], group, Observer()):
+        for slot in unfold(task, batch.drops[:1], group, Recorder()):
             ticks.append(time.monotonic())
             yield Progress(1)
             if slot == PROBE_SLOTS:
@@ -113,7 +113,7 @@ def _pinned(task: Task, error: NodeError, group: HostGroup) -> Generator[Progres
     """Narrow a batch node's failure down to one drop and one node, by playing parts of it again."""
 
     def failure_in(task: Task, drops: range) -> Generator[Progress, None, NodeError | None]:
-        slots = unfold(task, drops, group, Observer())
+        slots = unfold(task, drops, group, Recorder())
         try:
             for _ in range(error.failure.slot + 1):
                 with redirect_stdout(StringIO()), redirect_stderr(StringIO()):

@@ -7,7 +7,7 @@ import numpy as np
 from bpnet.channel.air import HalfRound, Turns
 from bpnet.channel.ledger import ROLES, Role
 from bpnet.channel.sender import TracedFrame
-from bpnet.emulator.stepper import Job
+from bpnet.emulator.scheme import Job
 from bpnet.model.arrays import Floats, Ints
 from bpnet.model.graph import Graph
 

@@ -8,44 +8,23 @@ Invariants:
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bpnet.channel.air import Cause, HalfRound
 from bpnet.channel.ledger import Ledger
-from bpnet.channel.medium import Conditions
 from bpnet.channel.sender import TracedFrame
 from bpnet.emulator.clock import Clock, TimeSpent
 from bpnet.emulator.dispatcher import Dispatcher
-from bpnet.emulator.failures import users_problem
 from bpnet.emulator.host import HostCounters
 from bpnet.emulator.host_group import HostGroup
-from bpnet.emulator.scheme import Scheme
-from bpnet.emulator.stepper import Job, ShownValues
+from bpnet.emulator.scheme import Task
+from bpnet.emulator.stepper import ShownValues
 from bpnet.errors import RunError
 from bpnet.model.arrays import Floats, Ints, Mask
-from bpnet.radio.world import Episode, World
-
-
-@dataclass(frozen=True)
-class Task:
-    """One scheme in one world."""
-
-    scheme: Scheme
-    world: World
-    conditions: Conditions = field(default_factory=Conditions)
-    deadline_s: float = 120.0
-    alone: bool = False
-    """Step every node by itself, so that a failure is pinned on one."""
-
-    def job(self, drops: range) -> Job:
-        """A scheme without rounds sends nothing, so no medium holds it up."""
-        with users_problem():
-            world = replace(self.world, network=self.world.network.only(self.world.seed, drops))
-        conditions = self.conditions if self.scheme.rounds else Conditions(slot_ms=self.conditions.slot_ms)
-        return Job(self.scheme, world, conditions, drops, self.deadline_s, self.alone)
+from bpnet.radio.world import Episode
 
 
 class SlotRecord(NamedTuple):
@@ -57,8 +36,8 @@ class SlotRecord(NamedTuple):
     half_rounds: list[HalfRound]
 
 
-class Observer:
-    """Asks for records of a batch's slots, and takes them. This one wants none."""
+class Recorder:
+    """A recorder watches one attempt at one batch, beside its coordinator. This one asks for nothing."""
 
     def wants(self, episode: Episode, slot: int) -> tuple[Mask | None, Mask | None]:
         """[rows] whose frames to trace, and whose shown values to keep."""
@@ -66,6 +45,14 @@ class Observer:
 
     def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:
         """Called after each slot."""
+
+    def flush(self) -> bytes:
+        """Give what is too bulky to hold until the batch ends. It is asked after each slot."""
+        return b""
+
+    def record(self, played: "BatchResult") -> Any:
+        """Give what the work's sink gets."""
+        return played
 
 
 class CellRecord(NamedTuple):
@@ -95,9 +82,9 @@ class BatchResult:
     relayed_bytes: int
 
 
-def play(task: Task, drops: range, group: HostGroup, observer: Observer) -> BatchResult:
+def play(task: Task, drops: range, group: HostGroup, recorder: Recorder) -> BatchResult:
     """Play all slots of these drops."""
-    slots = unfold(task, drops, group, observer)
+    slots = unfold(task, drops, group, recorder)
     while True:
         try:
             next(slots)
@@ -106,7 +93,7 @@ def play(task: Task, drops: range, group: HostGroup, observer: Observer) -> Batc
 
 
 def unfold(
-    task: Task, drops: range, group: HostGroup, observer: Observer
+    task: Task, drops: range, group: HostGroup, recorder: Recorder
 ) -> Generator[int, None, BatchResult]:
     """`play`, yielding each slot as it ends."""
     job = task.job(drops)
@@ -125,7 +112,7 @@ def unfold(
         shown: list[ShownValues] = []
         half_rounds: list[HalfRound] = []
         if slot % schedule.hold_slots == 0:
-            decision, traced, shown, air_bytes = nodes.coordinate(slot, *observer.wants(episode, slot))
+            decision, traced, shown, air_bytes = nodes.coordinate(slot, *recorder.wants(episode, slot))
             due[slot + schedule.wait_slots], half_rounds = decision, clock.charge(slot, air_bytes)
         if slot < schedule.wait_slots:
             in_force = nodes.stand_by(slot)
@@ -138,7 +125,7 @@ def unfold(
         user_totals += delivered
         episode.settle(delivered)
         decided = SlotRecord(in_force, clock.stamped(traced, half_rounds), shown, half_rounds)
-        observer.saw(episode, slot, decided, rates[:, slot])
+        recorder.saw(episode, slot, decided, rates[:, slot])
         yield slot
     counters = nodes.end()
     return BatchResult(

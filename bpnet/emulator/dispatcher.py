@@ -22,7 +22,8 @@ from bpnet.emulator.failures import Failure, NodeError
 from bpnet.emulator.host import FrameBatch, Host, HostCounters, HostInfo, SlotOutput
 from bpnet.emulator.host_group import Future, HostCall, HostGroup, LocalHostGroup
 from bpnet.emulator.placement import place
-from bpnet.emulator.stepper import Job, ShownValues, SlotInput
+from bpnet.emulator.scheme import Job
+from bpnet.emulator.stepper import ShownValues, SlotInput
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.graph import Graph
 from bpnet.radio.world import Episode

@@ -23,7 +23,8 @@ from bpnet.emulator.batch_stepper import BatchStepper
 from bpnet.emulator.failures import ERRORS_OF_SHAPE, Failure, Stuck, explain, time_limit, users_problem
 from bpnet.emulator.placement import Placement, Shard, wire
 from bpnet.emulator.plain_stepper import PlainStepper
-from bpnet.emulator.stepper import Job, ShownValues, SlotInput, Stepper
+from bpnet.emulator.scheme import Job
+from bpnet.emulator.stepper import ShownValues, SlotInput, Stepper
 from bpnet.errors import InputError
 from bpnet.model.arrays import Floats, Ints
 from bpnet.node.batch import BatchNode

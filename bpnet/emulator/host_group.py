@@ -8,7 +8,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast
 
 from bpnet.emulator.host import FrameBatch, Host
 from bpnet.emulator.placement import Placement
-from bpnet.emulator.stepper import Job
+from bpnet.emulator.scheme import Job
 from bpnet.errors import RunError
 
 Answer = TypeVar("Answer")

@@ -1,17 +1,20 @@
-"""A protocol with its settings, and the limits on what it is asked to do."""
+"""A scheme is a protocol with its settings, and a task is a scheme in a world."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bpnet.channel.medium import Conditions, Schedule
+from bpnet.emulator.failures import users_problem
 from bpnet.errors import InputError
 from bpnet.model.arrays import Ints
 from bpnet.model.links import Links, Slot
 from bpnet.model.search import exhaustive, refuse_large_search
 from bpnet.node.batch import BatchTx
 from bpnet.node.protocol import Protocol, Size, Value
+from bpnet.radio.world import World
 
 MAX_NODE_WORK = 2**26
 """Numbers in one node's largest array: half a gigabyte, of which a step holds a few."""
@@ -73,6 +76,36 @@ class Scheme:
                 f"'{self.name}' is too large here: it would work on {total:.1e} numbers in all, and the "
                 f"limit is {MAX_RUN_WORK:.0e}. {cure} drops, slots or candidates."
             )
+
+
+@dataclass(frozen=True)
+class Task:
+    """One scheme in one world."""
+
+    scheme: Scheme
+    world: World
+    conditions: Conditions = field(default_factory=Conditions)
+    deadline_s: float = 120.0
+    alone: bool = False
+    """Step every node by itself, so that a failure is pinned on one."""
+
+    def job(self, drops: range) -> "Job":
+        """A scheme without rounds sends nothing, so no medium holds it up."""
+        with users_problem():
+            world = replace(self.world, network=self.world.network.only(self.world.seed, drops))
+        conditions = self.conditions if self.scheme.rounds else Conditions(slot_ms=self.conditions.slot_ms)
+        return Job(self.scheme, world, conditions, self.deadline_s, self.alone, drops=drops)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(Task):
+    """A task for one batch of drops. It is all that a host needs."""
+
+    drops: range
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.conditions.schedule(self.scheme.rounds)
 
 
 def _size(links: Links, neighbours: int, options: Mapping[str, Value]) -> Size:

@@ -1,7 +1,6 @@
 """The nodes of one role on one host, in either form of the node API."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -12,33 +11,15 @@ from numpy.typing import NDArray
 from bpnet.channel.air import ReceiverModel
 from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import Ledger, Role
-from bpnet.channel.medium import Conditions, Schedule
 from bpnet.channel.receiver import FrameReceiver
 from bpnet.channel.sender import FrameSender
 from bpnet.emulator.failures import BadDecision, BrokenRule
 from bpnet.emulator.placement import Shard
-from bpnet.emulator.scheme import Scheme
+from bpnet.emulator.scheme import Job
 from bpnet.errors import shown
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.node.view import Site, View
 from bpnet.radio.region import Region
-from bpnet.radio.world import World
-
-
-@dataclass(frozen=True)
-class Job:
-    """What every host needs for one batch."""
-
-    scheme: Scheme
-    world: World
-    conditions: Conditions
-    drops: range
-    deadline_s: float
-    alone: bool
-
-    @property
-    def schedule(self) -> Schedule:
-        return self.conditions.schedule(self.scheme.rounds)
 
 
 class SlotInput(NamedTuple):

@@ -11,23 +11,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from bpnet.emulator.coordinator import BatchResult, Observer, Task
+from bpnet.emulator.coordinator import Recorder
 from bpnet.emulator.failures import users_problem
 from bpnet.emulator.host_group import ProcessInfo
+from bpnet.emulator.scheme import Task
 from bpnet.errors import BpnetError
 from bpnet.radio.world import Sample
-
-
-class Recorder(Observer):
-    """Observes one attempt at one batch, beside its coordinator."""
-
-    def flush(self) -> bytes:
-        """What is too bulky to hold until the batch ends. Asked after each slot, for `Sink.append`."""
-        return b""
-
-    def record(self, played: BatchResult) -> Any:
-        """What the sink gets."""
-        return played
 
 
 class ReplicaInfo(NamedTuple):

@@ -22,9 +22,9 @@ from bpnet.emulator.batches import (
     Progress,
     TooSlow,
 )
-from bpnet.emulator.coordinator import Task
 from bpnet.emulator.executor import Executor, Worker
 from bpnet.emulator.host_group import HostLost, Restart
+from bpnet.emulator.scheme import Task
 from bpnet.emulator.work import Finished, SideTask, Work
 from bpnet.errors import BpnetError, RunError
 from bpnet.radio.world import Sample

@@ -12,7 +12,7 @@ from bpnet.files.tables import read_columns
 from bpnet.files.text import quoted
 from bpnet.model.arrays import Complexes, Floats
 from bpnet.model.candidates import MAX_CANDIDATES
-from bpnet.model.rates import RateTable
+from bpnet.model.utilities import RateTable
 
 _HEIGHT_WORDS = ("z", "h", "height", "alt", "altitude")
 

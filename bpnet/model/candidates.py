@@ -1,4 +1,4 @@
-"""Families of candidates, each with the linear mixing that turns a candidate into received power."""
+"""Candidates come in families, each with the mixing that turns a candidate into received power."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bpnet.arguments import Kind, checked
 from bpnet.errors import InputError
-from bpnet.model.arrays import Complexes, Floats
+from bpnet.model.arrays import Complexes, Floats, Ints, best, near_best
 
 MAX_CANDIDATES = 4096
 """Of one link: 12 on/off bands. Work and tables grow with it at every neighbour."""
@@ -146,3 +146,18 @@ class Beams(Family):
 
 def _outer(vectors: Complexes) -> Floats:
     return lift(vectors[..., :, None] * vectors[..., None, :].conj())
+
+
+def best_aimed(scores: Floats, powers_w: Floats, signal: Floats, noise: Floats) -> Ints:
+    """The best candidate. Beams tie under a capped or stepped rate, and the strongest signal then wins."""
+    power = np.take_along_axis(powers_w, best(scores)[:, None], axis=1)
+    rivals = near_best(scores) & np.isclose(powers_w, power, rtol=1e-9, atol=0)
+    return best(np.where(rivals, signal[..., noise > 0].sum(axis=-1) / noise.max(), -np.inf))
+
+
+def full_reuse(candidates: Floats, powers_w: Floats, signal: Floats, noise: Floats, rates: Floats) -> Ints:
+    """The most power, spread the most evenly; among beams, which all tie, the one with the best rate."""
+    peak = (candidates**2).sum(axis=-1)
+    peak = np.where(powers_w >= powers_w.max(axis=1, keepdims=True) * (1 - 1e-9), peak, np.inf)
+    even = peak <= peak.min(axis=1, keepdims=True) * (1 + 1e-9)
+    return best_aimed(np.where(even, rates, -np.inf), powers_w, signal, noise)

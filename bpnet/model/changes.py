@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpnet.model.arrays import Floats, Ints, Mask, apply, sums_without_each
-from bpnet.model.full_reuse import full_reuse
+from bpnet.model.candidates import full_reuse
 from bpnet.model.graph import runs, starts
 from bpnet.model.links import Slot
 

@@ -12,8 +12,7 @@ from bpnet.errors import InputError
 from bpnet.model.arrays import Floats
 from bpnet.model.links import Links
 from bpnet.model.objective import Function, Objective, Reception
-from bpnet.model.rates import Shannon
-from bpnet.model.utilities import Utility, objective_of
+from bpnet.model.utilities import Shannon, Utility, objective_of
 
 _ROUNDING = 1e-6
 """The share of its terms by which a sum may fall below 0, if they were saved in single precision."""

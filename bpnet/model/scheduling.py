@@ -13,7 +13,7 @@ import numpy as np
 from bpnet.model.arrays import Floats, Ints, Mask, fold
 from bpnet.model.graph import starts
 from bpnet.model.objective import Objective, Reception
-from bpnet.model.rates import SinrRate
+from bpnet.model.utilities import SinrRate
 
 
 @dataclass(frozen=True)

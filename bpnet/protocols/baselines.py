@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from bpnet.model.arrays import Floats, Ints
-from bpnet.model.full_reuse import best_aimed, full_reuse
+from bpnet.model.candidates import best_aimed, full_reuse
 from bpnet.node.batch import BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Protocol, Size

@@ -1,36 +1,24 @@
 """A network of cells: each user joins the station that it receives most strongly, without fading."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from bpnet.model.arrays import Floats, Ints, Mask
-from bpnet.model.candidates import Family
 from bpnet.model.graph import UNREACHED, Graph, Users, starts
 from bpnet.radio.deployments import SECTORS, Deployment
-from bpnet.radio.fading import Fading
-from bpnet.radio.networks import Network, Pairs, faded, instances_of
+from bpnet.radio.networks import FadingNetwork, Pairs, faded
 
 
-@dataclass(frozen=True)
-class CellNetwork(Network):
-    """Mean gains from a deployment or from a stack [instance, user, station], then fading.
+@dataclass(frozen=True, kw_only=True)
+class CellNetwork(FadingNetwork[Deployment]):
+    """A station counts for a cell if it passes a cut-off at any of the cell's users.
 
-    A station counts for a cell if it passes a cut-off at any of the cell's users. A cell without users
-    never radiates, so it has no pairs at all.
+    A cell without users never radiates, so it has no pairs at all.
     """
 
-    source: Deployment | Floats
-    family: Family
     power_w: Floats
     """[cells] each station's largest."""
-    fading: Fading | None = None
-    edge_gain: Floats | float = 0.0
-    scored_gain: Floats | float = 0.0
-
-    @property
-    def placed(self) -> bool:  # type: ignore[override]
-        return isinstance(self.source, Deployment)
 
     @property
     def users_a_drop(self) -> int:
@@ -69,10 +57,6 @@ class CellNetwork(Network):
         graph = Graph(len(drops), links, first_row + rx_link, first_row + tx_link, users)
         mixings = faded(self.family, self.fading, graph, gain, None, seed, drops)
         return Pairs(graph, is_edge, self.positions(seed, drops), mixings)
-
-    def only(self, seed: int, drops: range) -> Network:
-        source = self.source
-        return self if isinstance(source, Deployment) else replace(self, source=instances_of(source, drops))
 
     def _attach(self, gains: Floats) -> Ints:
         return np.where(gains.any(axis=1), (gains * self.power_w).argmax(axis=1), UNREACHED)

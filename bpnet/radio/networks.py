@@ -6,6 +6,7 @@ Every gain is a hash of who and when. So all who ask for a pair get the same, wh
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.candidates import Family
 from bpnet.model.graph import Graph, Users
 from bpnet.radio.fading import Fading
-from bpnet.radio.layouts import Layout
-from bpnet.radio.neighbours import nearby_pairs, pairs_touching
+from bpnet.radio.layouts import Layout, nearby_pairs, pairs_touching
 from bpnet.randomness import Stream
 
+Model = TypeVar("Model")
 Mixings = Callable[[int], Floats]
 """Gives [paths, Z, X] for a slot. Slots may be skipped or repeated, but never go back."""
 
@@ -80,11 +81,6 @@ def faded(
     return mixings
 
 
-def instances_of(stack: Floats, drops: range) -> Floats:
-    """A stack that gives these drops the same instances, and holds no more than they need."""
-    return stack if len(stack) <= len(drops) else _cycled(stack[np.array(drops) % len(stack)], drops)
-
-
 def _cycled(instances: Floats, drops: range) -> Floats:
     """The instances of these drops, turned so that drop `d` finds its own at `d % len(drops)`."""
     return np.roll(instances, drops.start % len(drops), axis=0)
@@ -113,13 +109,13 @@ class GivenMixing(Network):
 
 
 @dataclass(frozen=True)
-class RadioNetwork(Network):
-    """Mean gains from a layout or from a stack [instance, rx, tx], then fading.
+class FadingNetwork(Network, Generic[Model]):
+    """Mean gains from a model or from a stack [instance, rx or user, tx], then fading.
 
     The cut-offs are the mean gain that a TX needs towards an RX, for each TX or one for all.
     """
 
-    source: Layout | Floats
+    source: Model | Floats
     family: Family
     fading: Fading | None = None
     edge_gain: Floats | float = 0.0
@@ -127,8 +123,16 @@ class RadioNetwork(Network):
 
     @property
     def placed(self) -> bool:  # type: ignore[override]
-        return isinstance(self.source, Layout)
+        return not isinstance(self.source, np.ndarray)
 
+    def only(self, seed: int, drops: range) -> Network:
+        stack = self.source
+        if not isinstance(stack, np.ndarray) or len(stack) <= len(drops):
+            return self
+        return replace(self, source=_cycled(stack[np.array(drops) % len(stack)], drops))
+
+
+class RadioNetwork(FadingNetwork[Layout]):
     @property
     def links(self) -> int:
         return self.source.links if isinstance(self.source, Layout) else self.source.shape[1]
@@ -148,10 +152,6 @@ class RadioNetwork(Network):
         return Pairs(
             graph, is_edge, positions, faded(self.family, self.fading, graph, gain, angle, seed, drops)
         )
-
-    def only(self, seed: int, drops: range) -> Network:
-        source = self.source
-        return self if isinstance(source, Layout) else replace(self, source=instances_of(source, drops))
 
     def mean_gains(
         self, seed: int, drops: range, positions: Floats | None, rx: Mask, tx: Mask

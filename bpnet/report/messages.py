@@ -1,6 +1,8 @@
-"""A scheme's messages by kind and round, from the ledger's pages in `summary.json`."""
+"""A scheme's messages are drawn as totals by kind and round, and as a sequence diagram of the sample slot."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +12,14 @@ from matplotlib.path import Path
 
 from bpnet.channel.ledger import OTHER
 from bpnet.report.measures import SchemeOutcome
-from bpnet.report.style import PARTS, chart, key, whole_numbers
+from bpnet.report.style import INK, PARTS, chart, key, whole_numbers
+from bpnet.results.traces import Frame
 
 _OTHERS = "other kinds"
+LINKS = 3
+MOST_ROWS = 76
+"""Of frames. More would not fit a page."""
+_MOST_ROUND_LABELS = 25
 
 
 class MessageKind(NamedTuple):
@@ -84,4 +91,71 @@ def by_round(kinds: list[MessageKind], rounds: int) -> Figure:
     whole_numbers(axes)
     axes.grid(axis="x", visible=False)
     axes.set(xlim=(0.4, rounds + 0.6), ylim=(0, 1.05 * stacked.max()), xlabel="Round", ylabel="Frames a slot")
+    return figure
+
+
+def frames_among(frames: Iterable[Frame], links: Sequence[int]) -> tuple[list[Frame], bool]:
+    """The frames among these links, and whether that is all. Otherwise it is the whole rounds that fit."""
+    kept: list[Frame] = []
+    for frame in frames:
+        if frame.message.sender in links and frame.message.to in (None, *links):
+            if len(kept) == MOST_ROWS:
+                return [each for each in kept if each.message.round < frame.message.round] or kept, False
+            kept.append(frame._replace(deliveries=[d for d in frame.deliveries if d.listener in links]))
+    return kept, True
+
+
+def sequence(frames: list[Frame], links: Sequence[int], kinds: list[MessageKind]) -> Figure:
+    """TXs stand on the left and RXs on the right, and time runs down."""
+    lifelines = [(role, link) for role in ("tx", "rx") for link in sorted(links)]
+    x_of = {node: place + 0.5 * (node[0] == "rx") for place, node in enumerate(lifelines)}
+    colours = {kind.label: kind.colour for kind in kinds}
+    strokes: dict[tuple[str, float], list[tuple[float, float]]] = defaultdict(list)
+    marks: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+    bands, y, used = {}, 0.0, set()
+    for round, in_round in groupby(frames, lambda frame: frame.message.round):
+        top = y
+        for frame in in_round:
+            y += 1
+            broadcast, label = frame.message.to is None, label_of(frame.role, frame.message.kind)
+            colour, start = colours.get(label, kinds[-1].colour), x_of[frame.role, frame.message.sender]
+            listeners, head = ("rx", ">") if frame.role == "tx" else ("tx", "<")
+            used.add(colour)
+            marks[colour, "broadcast" if broadcast else "unicast"].append((start, y))
+            ends = [x_of[listeners, each.listener] for each in frame.deliveries]
+            for end, (_, fate, arrival, _) in zip(ends, frame.deliveries, strict=True):
+                fate = "delayed" if fate == "received" and arrival > round else fate
+                marks[colour, head if fate == "received" else fate].append((end, y))
+            line = [(min([start, *ends]), y), (max([start, *ends]), y), (np.nan, np.nan)]
+            strokes[colour, 1.8 if broadcast else 0.8] += line
+        y = max(y + 1, top + 3)
+        bands[round] = (top, y)
+
+    looks = {
+        "unicast": key(INK, "o", markersize=2.2),
+        "broadcast": key(INK, "o", markersize=5),
+        "lost": key(INK, "x", markersize=4.5, markeredgewidth=1.3),
+        "delayed": key(INK, "D", markersize=3.5, markerfacecolor="white"),
+        "late": key(INK, "s", markersize=4, markerfacecolor="white"),
+        **{head: key(INK, head, markersize=3.8) for head in "<>"},
+    }
+    legend = {kind.label: key(kind.colour, linestyle="-") for kind in kinds if kind.colour in used}
+    legend |= {name: looks[name] for name in list(looks)[:5] if any(name == mark for _, mark in marks)}
+    row_inches = min(0.13, max(0.062, 3.0 / y))  # Rows share 3 inches, while that leaves them legible.
+    figure, axes = chart(legend, height=0.45 + max(y, 12) * row_inches)
+    for top, bottom in list(bands.values())[::2]:
+        axes.axhspan(top, bottom, color="#f3f3f3", linewidth=0, zorder=0)
+    for (colour, width), points in strokes.items():
+        axes.plot(*np.transpose(points), color=colour, linewidth=width)
+    for (colour, mark), points in marks.items():
+        axes.plot(*np.transpose(points), **{**looks[mark], "color": colour})
+    axes.set(xlim=(-0.4, max(x_of.values()) + 0.4), ylim=(y, 0), ylabel="Round")
+    gap = " " if max(links) < 100 else "\n"
+    axes.set_xticks(list(x_of.values()), [f"{role.upper()}{gap}{link}" for role, link in lifelines])
+    every = len(bands) // _MOST_ROUND_LABELS + 1
+    axes.set_yticks([sum(band) / 2 for band in bands.values()][::every], [str(r) for r in bands][::every])
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.grid(axis="y", visible=False)
+    axes.grid(axis="x", color="#aaaaaa")
+    axes.spines[:].set_visible(False)
     return figure

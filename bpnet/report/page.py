@@ -10,7 +10,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from bpnet.errors import InputError
-from bpnet.report import answer, cells, curves, quality, sequence, tables, timeline
+from bpnet.report import answer, cells, curves, messages, tables, timeline
 from bpnet.report.beliefs import beliefs, courses
 from bpnet.report.measures import Measures, SchemeOutcome
 from bpnet.report.messages import MessageKind, by_round, kinds_by_scheme
@@ -51,8 +51,8 @@ def _page(measures: Measures) -> str:
     overall = {
         "rate-cdf": curves.rate_cdf,
         "utility-cdf": curves.utility_cdf,
-        "quality-bytes": quality.against_bytes,
-        "quality-rounds": quality.against_rounds,
+        "quality-bytes": curves.against_bytes,
+        "quality-rounds": curves.against_rounds,
         **({"backlog": curves.backlog, "delay-cdf": curves.delay_cdf} if scenario.traffic else {}),
         **({"edge-mean": cells.edge_against_mean} if scenario.has_cells else {}),
     }
@@ -78,7 +78,7 @@ def _page(measures: Measures) -> str:
         sample=results.sample(results.schemes[0]),
         most_edges=MOST_EDGES,
         timeline_links=timeline.LINKS,
-        sequence_links=sequence.LINKS,
+        sequence_links=messages.LINKS,
         names_choices=_names_choices(measures),
         toml=(results.folder / "scenario.toml").read_text("utf-8"),
     )
@@ -89,15 +89,15 @@ def _scheme_pictures(measures: Measures, kinds: dict[str, list[MessageKind]]) ->
     results, pictures = measures.results, defaultdict(list)
     for each in measures.outcomes:
         sample, rounds = results.sample(each.name), each.entry["rounds"]
-        figures, links = {"map": _map(measures, each, sample)}, sample["watched"][: sequence.LINKS]
+        figures, links = {"map": _map(measures, each, sample)}, sample["watched"][: messages.LINKS]
         if each.sends:
             figures["messages"] = by_round(kinds[each.name], rounds), ""
-            frames, whole = sequence.frames_among(
+            frames, whole = messages.frames_among(
                 read_trace(results.path(each.name, "sample.msgpack")), links
             )
             if frames:
                 note = "" if whole else f"up to round {frames[-1].message.round} of {rounds}"
-                figures["sequence"] = sequence.sequence(frames, links, kinds[each.name]), note
+                figures["sequence"] = messages.sequence(frames, links, kinds[each.name]), note
         if each.is_net and rounds:
             figures["timeline"] = _timeline(results, each, sample), ""
         if shown := courses(sample, each.settings):

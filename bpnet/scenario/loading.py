@@ -14,8 +14,7 @@ import numpy as np
 import tomli_w
 
 from bpnet.cluster.shipping import fingerprint
-from bpnet.emulator.coordinator import Task
-from bpnet.emulator.scheme import Scheme
+from bpnet.emulator.scheme import Scheme, Task
 from bpnet.errors import Flag, InputError, at, check_format, suggest
 from bpnet.files.text import read_text
 from bpnet.node.protocol import Protocol

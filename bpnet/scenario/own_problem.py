@@ -12,8 +12,7 @@ from bpnet.errors import BpnetError, InputError
 from bpnet.model.arrays import Floats, apply
 from bpnet.model.links import Links
 from bpnet.model.problem import Problem
-from bpnet.model.rates import SinrRate
-from bpnet.model.utilities import Utility
+from bpnet.model.utilities import SinrRate, Utility
 from bpnet.radio.networks import GivenMixing, Network
 from bpnet.scenario import schema
 from bpnet.scenario.plugins import load_file

@@ -13,8 +13,7 @@ from typing import Any
 from bpnet.emulator.failures import explain
 from bpnet.emulator.scheme import Scheme
 from bpnet.errors import InputError, shown, suggest
-from bpnet.model.ascent import steepest_ascent
-from bpnet.model.search import exhaustive
+from bpnet.model.search import exhaustive, steepest_ascent
 from bpnet.node.protocol import MAX_ROUNDS, Option, Protocol
 from bpnet.protocols.shipped import SHIPPED
 from bpnet.scenario.bounds import bounded, usable_path

@@ -6,8 +6,7 @@ from dataclasses import replace
 from bpnet.channel.air import Air
 from bpnet.channel.ledger import Role
 from bpnet.channel.medium import Conditions, Outage
-from bpnet.emulator.coordinator import Task
-from bpnet.emulator.scheme import Scheme
+from bpnet.emulator.scheme import Scheme, Task
 from bpnet.errors import InputError
 from bpnet.protocols.baselines import ReuseOneTx
 from bpnet.radio.world import World

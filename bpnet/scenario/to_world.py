@@ -14,9 +14,8 @@ from bpnet.files.scenario_tables import read_codebook, read_positions, read_rate
 from bpnet.model.arrays import Floats
 from bpnet.model.candidates import Bands, Beams, Family
 from bpnet.model.links import Links
-from bpnet.model.rates import Shannon, SinrRate
 from bpnet.model.scheduling import Scheduler
-from bpnet.model.utilities import Utility, named_utility, objective_of
+from bpnet.model.utilities import Shannon, SinrRate, Utility, named_utility, objective_of
 from bpnet.radio import layouts
 from bpnet.radio.cells import CellNetwork
 from bpnet.radio.deployments import SECTORS, Deployment
@@ -123,7 +122,7 @@ def _cells(
         notes += note_instances(len(source), scenario)
     count, sectors = (source.cells, SECTORS) if isinstance(source, Deployment) else (source.shape[2], 1)
     links, family, power_w, cutoffs = _radio(scenario, section, count, rate, Utility())
-    network = CellNetwork(source, family, power_w, _fading(scenario), *cutoffs)
+    network = CellNetwork(source, family, _fading(scenario), *cutoffs, power_w=power_w)
     scheduler = Scheduler(rate, len(links.objective.noise))
     most_users = int(network.users(scenario.seed, scenario.drop_range[:1]).counts.max())
     objective = scheduler.objective(links.objective.noise)

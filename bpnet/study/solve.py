@@ -11,16 +11,15 @@ from bpnet.arguments import check_seed
 from bpnet.channel.ledger import Count
 from bpnet.channel.medium import Conditions
 from bpnet.cluster.session import Session, work_through
-from bpnet.emulator.coordinator import BatchResult, SlotRecord, Task
+from bpnet.emulator.coordinator import BatchResult, Recorder, SlotRecord
 from bpnet.emulator.failures import NodeError
-from bpnet.emulator.scheme import Scheme
-from bpnet.emulator.work import Collector, Recorder, Work
+from bpnet.emulator.scheme import Scheme, Task
+from bpnet.emulator.work import Collector, Work
 from bpnet.errors import Flag, InputError, RunError, shown
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.candidates import Bands
 from bpnet.model.problem import Problem
-from bpnet.model.rates import Shannon
-from bpnet.model.utilities import Utility
+from bpnet.model.utilities import Shannon, Utility
 from bpnet.radio.networks import GivenMixing
 from bpnet.radio.world import Episode, Weighting, World
 

@@ -16,8 +16,7 @@ from bpnet.protocols.glance import frames
 from bpnet.protocols.glance.features import Features, features
 from bpnet.protocols.glance.memory import Memory, level
 from bpnet.protocols.glance.network import OUTPUTS, shapes, think
-from bpnet.training.rollouts import Rollout
-from bpnet.training.scenarios import SCENARIOS, SEED
+from bpnet.training.rollouts import SCENARIOS, SEED, Rollout
 
 _MOST_BENEFIT = 12.0
 """A starved link's weight can be huge, and must not drown the rest of a step."""

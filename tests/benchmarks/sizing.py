@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from bpnet.cluster.arrangement import useful_hosts
+from bpnet.cluster.capacity import useful_hosts
 from tests.benchmarks.measuring import Row
 from tests.benchmarks.usage import used
 

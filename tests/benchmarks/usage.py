@@ -63,7 +63,7 @@ def _own():
 def _measured_command():
     """From the moment when a copy's actors are ready, until the session closes."""
     from bpnet.cli.main import main
-    from bpnet.cluster.ray_replica import RayReplica
+    from bpnet.cluster.ray_executor import RayReplica
     from bpnet.cluster.session import Session
     from bpnet.emulator.batches import Done
     from bpnet.emulator.work_queue import WorkQueue

@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from bpnet.cluster import capacity
-from bpnet.cluster.arrangement import Machine, ResourceRequest, Workload, arrange, cut_among
-from bpnet.cluster.capacity import Capacity
+from bpnet.cluster.capacity import Capacity, Machine, ResourceRequest, Workload, arrange, cut_among
 
 AMPLE = Capacity(1e13, math.inf)
 RUN, SWEEP = ResourceRequest("auto", None, many=False), ResourceRequest("auto", None, many=True)

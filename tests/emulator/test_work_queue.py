@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bpnet.emulator.batches import Failed, Progress, attempt
-from bpnet.emulator.coordinator import Observer, play
+from bpnet.emulator.coordinator import Recorder, play
 from bpnet.emulator.executor import LocalExecutor, Worker
 from bpnet.emulator.host_group import HostLost, LocalHostGroup
 from bpnet.emulator.work import Collector, SideTask, Work
@@ -61,7 +61,7 @@ def test_every_drop_is_kept_once_whatever_the_order_and_the_deaths(seed):
     works = [Work(task, [range(2, 9), range(20, 23)], Counting()) for task in tasks]
     WorkQueue(works, Copies(rng.randint(1, 5), seed, deaths=3), rng.choice([None, 2])).run()
     for work in works:
-        whole = play(work.task, range(23), LocalHostGroup(1), Observer()).rates.mean(axis=1)
+        whole = play(work.task, range(23), LocalHostGroup(1), Recorder()).rates.mean(axis=1)
         kept = np.concatenate([played.rates.mean(axis=1) for played in work.sink.records])
         assert np.array_equal(kept, whole[np.r_[2:9, 20:23]])
         assert work.sink.drop_slots == 10 * work.task.world.slots

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from bpnet.model.objective import Objective, Reception
-from bpnet.model.rates import RateTable, Shannon
-from bpnet.model.utilities import named_utility, objective_of
+from bpnet.model.utilities import RateTable, Shannon, named_utility, objective_of
 
 TABLE = RateTable(np.array([1.0, 10.0, 100.0]), np.array([0.5, 2.0, 5.0]))
 FORMS = {

@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import quad
 
 from bpnet.model.objective import Reception
-from bpnet.model.rates import Shannon
 from bpnet.model.scheduling import Scheduler
+from bpnet.model.utilities import Shannon
 
 BANDS = {"kind": "subbands", "bands": 2, "allow_off": True}
 POWERS = np.array([[0, 0], [0.5, 0], [0, 0.5], [0.5, 0.5]])

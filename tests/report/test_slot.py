@@ -6,9 +6,8 @@ import pytest
 
 from bpnet.report.beliefs import beliefs, courses
 from bpnet.report.measures import Measures
-from bpnet.report.messages import kinds_by_scheme
+from bpnet.report.messages import MOST_ROWS, frames_among, kinds_by_scheme, sequence
 from bpnet.report.network_map import network_map, strong_edges
-from bpnet.report.sequence import MOST_ROWS, frames_among, sequence
 from bpnet.results.traces import read_trace
 
 

@@ -6,8 +6,7 @@ import typer
 
 import bpnet
 from bpnet.training.__main__ import train
-from bpnet.training.rollouts import Rollout
-from bpnet.training.scenarios import TrainingScenario
+from bpnet.training.rollouts import Rollout, TrainingScenario
 
 
 def test_a_benefit_is_what_a_link_adds_to_the_weighted_sum_rate():

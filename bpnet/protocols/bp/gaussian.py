@@ -10,13 +10,14 @@ from bpnet.protocols.bp.beliefs import (
     DAMPING,
     BeliefRx,
     BeliefTx,
+    Quadrature,
     damped,
     moments_of,
+    rule,
     soft_maximum,
     softmax,
     split_moments,
 )
-from bpnet.protocols.bp.quadrature import Quadrature, rule
 from bpnet.protocols.common import levelled
 
 

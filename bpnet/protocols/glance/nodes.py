@@ -14,10 +14,10 @@ from bpnet.node.batch import BatchNode, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option, Protocol, Size
 from bpnet.protocols.accord import ACCORD, AccordRx, AccordTx
+from bpnet.protocols.common import marginal_weight, nearest, unless_bands
 from bpnet.protocols.glance import frames, network
 from bpnet.protocols.glance.features import features
 from bpnet.protocols.glance.memory import Memory, RateCurve, level
-from bpnet.protocols.reference.powers import marginal_weight, nearest, unless_bands
 
 _PATIENCE, _DESPAIR = 10.0, 300.0
 """Ratios of a starved link's present weight to its mean: it presses harder, and then it sends regardless."""

@@ -15,8 +15,15 @@ from bpnet.model.arrays import Floats, Ints, Mask, apply
 from bpnet.node.batch import BatchNode, BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option, Protocol
-from bpnet.protocols.common import BROADCAST_CLAIMS, RESEND, is_news
-from bpnet.protocols.reference.powers import marginal_weight, nearest, serving_gain, unless_bands
+from bpnet.protocols.common import (
+    BROADCAST_CLAIMS,
+    RESEND,
+    is_news,
+    marginal_weight,
+    nearest,
+    serving_gain,
+    unless_bands,
+)
 
 YIELDS, WILLING, ON = 0, 1, 2
 """What an end says: its own test fails; only its partner's does; or neither does."""

@@ -12,9 +12,8 @@ import numpy as np
 
 from bpnet.channel.air import Cause
 from bpnet.channel.ledger import ROLES, Count
-from bpnet.emulator.coordinator import BatchResult, SlotRecord
+from bpnet.emulator.coordinator import BatchResult, Recorder, SlotRecord
 from bpnet.emulator.scheme import Scheme
-from bpnet.emulator.work import Recorder
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.radio.cells import CellNetwork
 from bpnet.radio.deployments import Deployment

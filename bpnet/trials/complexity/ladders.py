@@ -8,13 +8,12 @@ import numpy as np
 
 from bpnet import randomness
 from bpnet.channel.ledger import ROLES, Count, Ledger, Role
-from bpnet.emulator.coordinator import Observer, Task, play
+from bpnet.emulator.coordinator import Recorder, play
 from bpnet.emulator.host_group import LocalHostGroup
-from bpnet.emulator.scheme import Scheme
+from bpnet.emulator.scheme import Scheme, Task
 from bpnet.errors import InputError, RunError
 from bpnet.model.arrays import Ints
-from bpnet.model.rates import Shannon
-from bpnet.model.utilities import Utility
+from bpnet.model.utilities import Shannon, Utility
 from bpnet.radio.networks import GivenMixing
 from bpnet.radio.world import World
 from bpnet.study.solve import power_problem
@@ -132,7 +131,7 @@ def _world(shape: Shape) -> World:
 def _play(scheme: Scheme, shape: Shape) -> Ledger:
     """Every node is stepped alone, so that its work is its own in the batch form too."""
     try:
-        return play(Task(scheme, _world(shape), alone=True), range(1), LocalHostGroup(1), Observer()).ledger
+        return play(Task(scheme, _world(shape), alone=True), range(1), LocalHostGroup(1), Recorder()).ledger
     except RunError as error:
         raise RunError(f"'{scheme.name}', with {shape}: {error}") from error.__cause__
 

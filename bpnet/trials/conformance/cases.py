@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bpnet.emulator.coordinator import Task
-from bpnet.emulator.scheme import Scheme
+from bpnet.emulator.scheme import Scheme, Task
 from bpnet.model.problem import Problem
 from bpnet.scenario import schema
 from bpnet.scenario.to_task import build_task

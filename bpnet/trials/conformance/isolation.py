@@ -7,7 +7,7 @@ from bpnet.cluster.shipping import Shipment
 from bpnet.emulator.failures import explain
 from bpnet.emulator.host_group import Answer, Future, HostCall, Inbound, LocalHostGroup
 from bpnet.emulator.placement import Placement
-from bpnet.emulator.stepper import Job
+from bpnet.emulator.scheme import Job
 from bpnet.errors import InputError
 from bpnet.usercode.importing import Copy
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import OTHER, ROLES
-from bpnet.emulator.coordinator import Observer, SlotRecord, Task, play
+from bpnet.emulator.coordinator import Recorder, SlotRecord, play
 from bpnet.emulator.host_group import HostGroup
+from bpnet.emulator.scheme import Task
 from bpnet.model.arrays import Floats, Mask
 from bpnet.radio.world import Episode
 
@@ -34,7 +35,7 @@ class Act(NamedTuple):
         return f"{who}'s {self.what} in drop {self.drop}, slot {self.slot}{moment}"
 
 
-class PlayLog(Observer):
+class PlayLog(Recorder):
     def __init__(self, task: Task, batches: Iterable[range], group: HostGroup) -> None:
         """Play the task. Raises NodeError."""
         assert task.scheme.protocol

@@ -12,10 +12,9 @@ import numpy as np
 
 from bpnet.arguments import check_seed
 from bpnet.channel.arrays import PayloadError
-from bpnet.emulator.coordinator import Task
 from bpnet.emulator.failures import ERRORS_OF_SHAPE, BadDecision, BrokenRule, NodeError, NotNeighbour, Stuck
 from bpnet.emulator.host_group import LocalHostGroup
-from bpnet.emulator.scheme import Scheme
+from bpnet.emulator.scheme import Scheme, Task
 from bpnet.errors import InputError
 from bpnet.node.batch import BatchNode
 from bpnet.node.protocol import Protocol

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpnet.model.arrays import Floats
-from bpnet.model.rates import Shannon
-from bpnet.model.utilities import Utility
+from bpnet.model.utilities import Shannon, Utility
 from bpnet.radio.networks import GivenMixing
 from bpnet.radio.world import Weighting, World
 from bpnet.scenario import schema

@@ -14,9 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from bpnet.cluster.shipping import fingerprint
-from bpnet.emulator.coordinator import Task
 from bpnet.emulator.failures import NodeError
-from bpnet.emulator.scheme import Scheme
+from bpnet.emulator.scheme import Scheme, Task
 from bpnet.emulator.work import Collector, Work
 from bpnet.errors import BpnetError, RunError
 from bpnet.model.arrays import Floats

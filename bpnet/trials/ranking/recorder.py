@@ -3,8 +3,7 @@
 import numpy as np
 
 from bpnet.channel.ledger import Count
-from bpnet.emulator.coordinator import BatchResult
-from bpnet.emulator.work import Recorder
+from bpnet.emulator.coordinator import BatchResult, Recorder
 from bpnet.model.arrays import Floats
 
 

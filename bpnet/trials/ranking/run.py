@@ -18,7 +18,7 @@ from bpnet.study.progress import Listener
 from bpnet.trials.ranking import dense, records
 from bpnet.trials.ranking.best_settings import SHIPPED_FILE, Table, keep_settings, leader, read_settings
 from bpnet.trials.ranking.cases import BASELINE, DENSE, IDEAL, WITH_OVERHEAD, Case, build_cases, overhead_case
-from bpnet.trials.ranking.comparisons import Comparisons
+from bpnet.trials.ranking.leaderboard import Comparisons
 from bpnet.trials.ranking.plans import Plan, T, unless_refused, works_of
 from bpnet.trials.ranking.records import Record
 

@@ -9,7 +9,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import logsumexp
 
 import bpnet
-from bpnet.protocols.bp.quadrature import rule
+from bpnet.protocols.bp.beliefs import rule
 
 solve = partial(bpnet.solve, backend="local")
 THREE = ("exact", "gaussian", "first-order")

@@ -3,7 +3,7 @@ from bpnet.scenario.loading import load_study
 from bpnet.study.progress import Listener
 from bpnet.trials.ranking.best_settings import SHIPPED_FILE, read_settings
 from bpnet.trials.ranking.cases import WITH_OVERHEAD, search_case
-from bpnet.trials.ranking.comparisons import Comparisons
+from bpnet.trials.ranking.leaderboard import Comparisons
 from bpnet.trials.ranking.plans import unless_refused, works_of
 from bpnet.trials.ranking.search import BITS, PERIOD, RATE, ROUNDS, axes_of
 
