@@ -53,7 +53,7 @@ def _print_with_overhead(name: str, case: Record) -> None:
         [
             "protocol",
             "Mbit/s",
-            f"over\n{case['against']}",
+            f"over\n{case['compared_with']}",
             "over the\nbest other",
             "rounds",
             *searched.values(),
@@ -75,14 +75,19 @@ def _print_with_overhead(name: str, case: Record) -> None:
         remarks += [f"slow, so only {run['drops']} drops"] if run["drops"] < case["drops"] else []
         if remarks:
             print(printable(f"{run['protocol']}: {', '.join(remarks)}"))
-    _print_refusals(case)
+    _print_remarks(case)
 
 
 def _mbps(run: Record) -> str:
     return f"{run['delivered_mbps']['value']:.2f}"
 
 
-def _print_refusals(case: Record) -> None:
+def _print_remarks(case: Record) -> None:
+    for run in case["runs"]:
+        if run["ranked"] and run["starved"]:
+            print(
+                printable(f"'{run['protocol']}' starved {run['starved']:,} link(s), which decides its mean.")
+            )
     for name, reason in case["refusals"].items():
         print(printable(reason if f"'{name}'" in reason else f"{name}: {reason}"))
 
@@ -91,10 +96,10 @@ def _print_ideal(name: str, case: Record) -> None:
     runs = sorted((run for run in case["runs"] if run["ranked"]), key=lambda run: -run["quality"]["value"])
     _section(
         f"{name}: {case['drops']} drops of {case['slots']} slot(s); accord's default, the others' best",
-        ["protocol", f"share of {case['against']}", "rounds", "bytes", "drops"],
+        ["protocol", f"share of {case['compared_with']}", "rounds", "bytes", "drops"],
         [[run["protocol"], _shown(run["quality"]), *_cost(run), run["drops"]] for run in runs],
     )
-    _print_refusals(case)
+    _print_remarks(case)
 
 
 def _print_rivals(cases: Record) -> None:

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bpnet.cli import flags
-from bpnet.cli.summary_tables import print_starved, print_summary
-from bpnet.cli.terminal import progress, quiet_stdout
+from bpnet.cli.terminal import print_cautions, progress, quiet_stdout
 
 
 @flags.with_session
@@ -34,6 +33,7 @@ def run(
       bpnet run femto-onoff --scheme mine.py --scheme gaussian
     """
     from bpnet import api
+    from bpnet.cli.summary_tables import print_summary
     from bpnet.report.page import write_report
     from bpnet.scenario.overrides import parse_settings
 
@@ -55,6 +55,6 @@ def run(
     if as_json:
         print(json.dumps({**results.summary, "folder": str(results.folder)}))
         return
-    print_summary(results.summary, results.scenario)
-    print_starved(results)
+    print_summary(results)
+    print_cautions(results.cautions)
     print(f"Results: {results.folder}\nReport:  {page}")

@@ -1,103 +1,95 @@
-"""What `bpnet run` prints when it is done."""
+"""These are the tables that `bpnet run` prints when it is done."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from bpnet.cli.terminal import NOT_COUNTED, print_table
+from bpnet.results.reading.run import Results, measured
+from bpnet.results.statistics import means
+from bpnet.results.statistics.means import Estimate
+from bpnet.results.statistics.measured import Measured, reference_of
 
-if TYPE_CHECKING:
-    from bpnet.results.reading.run import Results
-
-_TRAFFIC = {
-    "offered_mbps": "offered\nMbit/s",
-    "throughput_mbps": "throughput\nMbit/s",
-    "mean_backlog_packets": "mean backlog\npackets",
-    "final_backlog_packets": "final backlog\npackets",
-    "mean_delay_ms": "mean delay\nms",
-}
+Row = dict[str, object]
+"""Cells by their column's heading."""
 
 
-def print_summary(summary: dict[str, Any], scenario: dict[str, Any]) -> None:
-    runtime, entries = summary["runtime"], summary["schemes"]
+def print_summary(results: Results) -> None:
+    summary, schemes = results.summary, {name: measured(results, name) for name in results.schemes}
+    scenario, runtime, reference = (
+        schemes[results.schemes[0]].scenario,
+        summary["runtime"],
+        reference_of(schemes),
+    )
     where = f"{runtime['actors']} Ray actors" if runtime["backend"] == "ray" else "one process"
     size = f"{summary['links']} " + (
-        f"cell(s), {summary['users']} user(s)" if "users" in summary else "link(s)"
+        f"cell(s), {summary['users']} user(s)" if scenario.has_cells else "link(s)"
     )
+    warmup = f", of which {scenario.warmup_slots} warm up" if scenario.warmup_slots else ""
     print(f"\n{summary['title']}")
-    print(f"{size}, {scenario['drops']} drop(s) of {scenario['slots']} slot(s), on {where}\n")
-    media = {name: _medium(scenario, name) for name in entries}
-    for net, columns in ((False, _estimated), (True, _net_of_overhead)):
-        rows = [columns(summary, scenario, name) for name in entries if (media[name] != "ideal") == net]
+    print(f"{size}, {scenario.drops} drop(s) of {scenario.slots} slot(s){warmup}, on {where}\n")
+
+    def table(columns: Callable[[Measured, dict[str, Any]], Row], ideal: bool | None = None) -> None:
+        rows = [
+            {"scheme": name, **columns(each, summary["schemes"][name])}
+            for name, each in schemes.items()
+            if ideal in (None, each.scenario.channel.medium == "ideal")
+        ]
         if rows:
             print_table(list(rows[0]), [list(row.values()) for row in rows])
             print()
-    if "users" in summary:
-        _print_users(summary, scenario)
-    if "traffic" in scenario:
-        print_table(
-            ["scheme", *_TRAFFIC.values()],
-            [[name, *(_figure(entry[key], ",.1f") for key in _TRAFFIC)] for name, entry in entries.items()],
-        )
-        print()
+
+    if scenario.traffic:
+        table(_traffic)
+    table(_estimated, ideal=True)
+    table(_net_of_overhead, ideal=False)
+    if scenario.has_cells:
+        table(_users)
+    if reference:
+        searches = reference.protocol == "exhaustive"
+        print(f"Over {reference.name}{f' ({scenario.search_name})' * searches}, with paired 95% intervals:")
+        estimated = any(each.scenario.channel.medium == "ideal" for each in schemes.values())
+        table(lambda each, entry: _ratios(each, reference, estimated))
     if runtime["recoveries"]:
         print(f"The run recovered {runtime['recoveries']} time(s) from the death of an actor.")
 
 
-def _print_users(summary: dict[str, Any], scenario: dict[str, Any]) -> None:
-    from bpnet.results.statistics.rates import unreached_warnings
-
-    mhz, rows = scenario["radio"]["bandwidth_mhz"], []
-    for name, entry in summary["schemes"].items():
-        rates = entry["percentiles"]["5"], entry["percentiles"]["50"], entry["mean_user_rate"]
-        rows.append([name, *(f"{rate * mhz:.2f}" for rate in rates)])
-    print_table(["scheme", "users' 5th percentile\nMbit/s", "median\nMbit/s", "mean\nMbit/s"], rows)
-    print(*unreached_warnings(summary, scenario["drops"]), "", sep="\n")
-
-
-def print_starved(results: "Results") -> None:
-    """A few zeros decide a geometric mean, which the table alone would not show."""
-    from bpnet.results.reading.run import judged_rates
-    from bpnet.results.statistics.rates import starved
-
-    if results.summary["measure"] != "geomean_rate" or "traffic" in results.scenario:
-        return
-    who = "user(s)" if "users" in results.summary else "link(s)"
-    for name in results.schemes:
-        if count := starved(judged_rates(results, name)):
-            print(f"Note: {name} left {count:,} {who} no rate for a whole drop, so its geomean is low.")
+def _traffic(scheme: Measured, entry: dict[str, Any]) -> Row:
+    headings = {
+        "throughput_mbps": "throughput\nMbit/s",
+        "offered_mbps": "offered\nMbit/s",
+        "mean_delay_ms": "mean delay\nms",
+        "mean_backlog_packets": "mean backlog\npackets",
+        "final_backlog_packets": "final backlog\npackets",
+    }
+    return {heading: _figure(entry[key], ",.1f") for key, heading in headings.items()}
 
 
-def _estimated(summary: dict[str, Any], scenario: dict[str, Any], name: str) -> dict[str, object]:
+def _estimated(scheme: Measured, entry: dict[str, Any]) -> Row:
     """On the ideal medium, air time is taken off after the run."""
-    entry, mhz, central = (
-        summary["schemes"][name],
-        scenario["radio"]["bandwidth_mhz"],
-        _is_central(scenario, name),
-    )
-    rate, fair = entry[summary["measure"]], summary["measure"] == "geomean_rate"
+    scenario, central = scheme.scenario, _is_central(scheme)
+    rate, mhz = entry[scenario.measure], scenario.radio.bandwidth_mhz
+    net = entry["net_geomean_rate" if scenario.measure == "geomean_rate" else "net_sum_rate"]
     return {
-        "scheme": name,
         "rounds": entry["rounds"],
-        f"{'geomean' if fair else 'sum rate'}\nbit/s/Hz": f"{rate:.3f}",
+        f"{_mean(scheme)}\nbit/s/Hz": f"{rate:.3f}",
         "\nMbit/s": f"{rate * mhz:.2f}",
-        "of\noptimum": _figure(entry["share_of_optimum"], ".3f"),
         "frames\na slot": "-" if central else f"{entry['frames_per_slot']:,.0f}",
         "bytes\na slot": NOT_COUNTED if central else f"{entry['bytes_per_slot']:,.0f}",
         "air\ntime": "-" if central else f"{entry['air_share']:.1%}",
-        "net\nMbit/s": f"{entry['net_geomean_rate' if fair else 'net_sum_rate'] * mhz:.2f}",
+        "net\ncapacity\nMbit/s" if scenario.traffic else "net\nMbit/s": f"{net * mhz:.2f}",
     }
 
 
-def _net_of_overhead(summary: dict[str, Any], scenario: dict[str, Any], name: str) -> dict[str, object]:
-    """On the air and on a backhaul, rates are what was delivered."""
-    entry, mhz = summary["schemes"][name], scenario["radio"]["bandwidth_mhz"]
-    due, sends = entry["messages"]["due"], entry["rounds"] > 0
-    mean = "geomean" if summary["measure"] == "geomean_rate" else "sum rate"
+def _net_of_overhead(scheme: Measured, entry: dict[str, Any]) -> Row:
+    """On the air and on a backhaul, coordination has taken its time out of every rate."""
+    scenario, due, sends = scheme.scenario, entry["messages"]["due"], entry["rounds"] > 0
+    heading = _mean(scheme) if scenario.traffic else f"delivered\n{_mean(scheme)}"
     return {
-        "scheme": name,
-        "rounds": entry["rounds"] if sends else "bound" if _is_central(scenario, name) else "baseline",
+        "rounds": entry["rounds"] if sends else "central" if _is_central(scheme) else "baseline",
         "hold\nslots": entry["hold_slots"] if sends else "-",
-        f"delivered\n{mean}\nMbit/s": f"{entry[summary['measure']] * mhz:.2f}",
-        "of\noptimum": _figure(entry["share_of_optimum"], ".3f"),
+        f"{heading}\nMbit/s": f"{entry[scenario.measure] * scenario.radio.bandwidth_mhz:.2f}",
         "takes\nms": f"{entry['coordination_ms']:.3f}" if sends else "-",
         "air\ntime": f"{entry['air_share']:.1%}" if sends else "-",
         "too\nweak": f"{entry['too_weak'] / due:.1%}" if due else "-",
@@ -105,16 +97,45 @@ def _net_of_overhead(summary: dict[str, Any], scenario: dict[str, Any], name: st
     }
 
 
-def _medium(scenario: dict[str, Any], scheme: str) -> str:
-    overrides = scenario["schemes"][scheme].get("channel")
-    return {**scenario["channel"], **(overrides if isinstance(overrides, dict) else {})}.get(
-        "medium", "ideal"
-    )
+def _users(scheme: Measured, entry: dict[str, Any]) -> Row:
+    noun, mbps = "rate", scheme.rates * scheme.scenario.radio.bandwidth_mhz
+    if scheme.scenario.traffic:
+        noun, mbps = "throughput", np.where(np.isnan(mbps), np.nan, scheme.mbps("delivered"))
+    figures = *np.nanpercentile(mbps, [5, 50]), np.nanmean(mbps)
+    headings = f"users' {noun}\n5th percentile", "median", "mean"
+    return {f"{heading}\nMbit/s": f"{each:.2f}" for heading, each in zip(headings, figures, strict=True)}
 
 
-def _is_central(scenario: dict[str, Any], scheme: str) -> bool:
+def _ratios(scheme: Measured, reference: Measured, estimated: bool) -> Row:
+    """Where air time is only `estimated`, a ratio before it would leave out a cost."""
+    if scheme.scenario.traffic:
+        headings = {"throughput_mbps": "throughput", "mean_delay_ms": "mean delay"}
+        return {heading: _ratio(scheme.over(reference, key)) for key, heading in headings.items()}
+    row: Row = {_mean(scheme): _ratio(scheme.over(reference, scheme.lead))}
+    if estimated:
+        row["net of air time"] = _ratio(
+            means.share(scheme.overhead.net_rates, reference.overhead.net_rates, scheme.lead)
+        )
+    return row
+
+
+def _ratio(ratio: Estimate | None) -> str:
+    if ratio is None:
+        return "-"
+    ends = ratio.interval or (ratio.value, ratio.value)
+    return f"{ratio.value:.3f}" + ("" if ends[0] == ends[1] else f" [{max(ends[0], 0):.3f}, {ends[1]:.3f}]")
+
+
+def _mean(scheme: Measured) -> str:
+    fair = scheme.scenario.measure == "geomean_rate"
+    if scheme.scenario.traffic:
+        return f"{'geomean' if fair else 'sum'}\ncapacity"
+    return "geomean" if fair else "sum rate"
+
+
+def _is_central(scheme: Measured) -> bool:
     """A search has no nodes, and so no rounds."""
-    return "rounds" not in scenario["schemes"][scheme]
+    return "rounds" not in scheme.scenario.schemes[scheme.name]
 
 
 def _figure(value: float | None, form: str) -> str:

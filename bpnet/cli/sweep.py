@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import json
+from textwrap import fill
 from typing import TYPE_CHECKING, Annotated, Any
 
 from bpnet.cli import flags
-from bpnet.cli.terminal import NOT_COUNTED, print_table, progress, quiet_stdout
+from bpnet.cli.terminal import NOT_COUNTED, print_cautions, print_table, progress, quiet_stdout
 
 if TYPE_CHECKING:
     from bpnet.results.reading.sweep import Sweep, SweepRow
 
+_HEADING_LETTERS = 10
 Vary = Annotated[
     list[str] | None,
     flags.flag("--vary", "KEY=A,B,C", "A key and its values. Repeat it for a grid. KEY,KEY=... move as one."),
@@ -64,21 +66,23 @@ def sweep(
     figures = draw_sweep(done)
     if as_json:
         about = {"folder": str(done.folder), "title": done.title, "axes": done.axes, "measure": done.measure}
-        print(json.dumps({"format": FORMAT, **about, "rows": [asdict(row) for row in done.rows]}))
+        rows = [asdict(row) for row in done.rows]
+        print(json.dumps({"format": FORMAT, **about, "cautions": done.cautions, "rows": rows}))
         return
     _print_summary(done)
-    print(f"\nTable: {done.folder / 'sweep.csv'}\nPlots: {figures}")
+    print()
+    print_cautions(done.cautions)
+    print(f"Table: {done.folder / 'sweep.csv'}\nPlots: {figures}")
 
 
 def _print_summary(done: Sweep) -> None:
-    mean = "geomean" if done.measure == "geomean_rate" else "sum rate"
+    from bpnet.results.reading.display import main_measures
+
+    labels = main_measures(done._scenario)
     columns = {
-        done.measure: (f"{mean}\nbit/s/Hz", ".3f"),
-        "share_of_optimum": ("of\noptimum", ".3f"),
-        "share_of_first_point": ("of first\npoint", ".3f"),
-        "bytes_per_slot": ("bytes\na slot", ",.0f"),
-        "throughput_mbps": ("throughput\nMbit/s", ",.2f"),
-        "mean_delay_ms": ("mean delay\nms", ",.1f"),
+        key: (f"{fill(title, _HEADING_LETTERS)}\n{unit}".strip(), form)
+        for key, (title, unit, form) in labels.items()
+        if not key.startswith("net_") and key != "mean_backlog_packets"
     }
     lines: dict[tuple[object, ...], dict[str, SweepRow]] = {}
     for row in done.rows:

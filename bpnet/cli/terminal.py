@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bpnet.study.progress import Listener
 
 _MOST_BARS = 12
+_MOST_CAUTIONS = 20
 NOT_COUNTED = "not counted"
 """The overhead of a central search, which would need every gain in one place."""
 _PIPE_COLUMNS = 200
@@ -63,6 +64,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: i
     for row in rows:
         table.add_row(*(printable(str(cell)) for cell in row))
     console().print(table)
+
+
+def print_cautions(cautions: Sequence[str]) -> None:
+    """They follow the table, as those from before the run have scrolled away. A sweep may have hundreds."""
+    for text in cautions[:_MOST_CAUTIONS]:
+        print(printable(f"Caution: {text}"))
+    if more := cautions[_MOST_CAUTIONS:]:
+        print(f"There are {len(more):,} more cautions, which --json lists.")
 
 
 def warn(text: str) -> None:

@@ -24,7 +24,7 @@ import numpy as np
 from bpnet.errors import InputError
 from bpnet.node.protocol import Protocol
 from bpnet.usercode import data_copies, data_files
-from bpnet.usercode.importing import PRIVATE_PREFIX, Finder, remember_lines, sources_behind
+from bpnet.usercode.importing import PRIVATE_PREFIX, Finder, remember_lines, serve_privately, sources_behind
 from bpnet.usercode.opening import folder_of
 from bpnet.usercode.sources import Source, Sources
 
@@ -77,6 +77,30 @@ class Shipment:
         return pickle.loads(self.pickled)
 
 
+def reduced(protocol: Protocol) -> tuple[Callable[..., Protocol], tuple[Any, ...]]:
+    """Give a protocol as `pickle` wants it. A shipped one comes back as the very same object."""
+    from bpnet.protocols.shipped import SHIPPED
+
+    if SHIPPED.get(protocol.name) is protocol:
+        return _shipped, (protocol.name,)
+    reached: list[object] = []
+    pickled = _pickle(protocol, reached.append)
+    # Other modules are imported by name, as for any pickle.
+    private = {name: each for name, each in _sources_of(reached).items() if name.startswith(PRIVATE_PREFIX)}
+    return _restored, (pickled, private)
+
+
+def _shipped(name: str) -> Protocol:
+    from bpnet.protocols.shipped import SHIPPED
+
+    return SHIPPED[name]
+
+
+def _restored(pickled: bytes, private: Sources) -> Protocol:
+    serve_privately(private)
+    return pickle.loads(pickled)
+
+
 def fingerprint(thing: object) -> str:
     """A hash of the user's code and arrays that an object reaches, the same from process to process.
 
@@ -119,6 +143,8 @@ def _pickle(thing: object, note: Callable[[object], None]) -> bytes:
             note(obj)
             if isinstance(obj, CodeType):
                 return _code_from, (obj.co_filename, *self.dispatch_table[CodeType](obj)[:2])
+            if isinstance(obj, Protocol):  # Its own `__reduce__` leads back here.
+                return object.__new__, (type(obj),), vars(obj)
             return super().reducer_override(obj)
 
     data = io.BytesIO()

@@ -13,16 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bpnet.channel.air import Cause, HalfRound
+from bpnet.channel.air import HalfRound
 from bpnet.channel.ledger import Ledger
 from bpnet.channel.sender import TracedFrame
 from bpnet.emulator.clock import Clock, TimeSpent
-from bpnet.emulator.dispatcher import Dispatcher
-from bpnet.emulator.host import HostCounters
+from bpnet.emulator.dispatcher import Counts, Dispatcher
 from bpnet.emulator.host_group import HostGroup
 from bpnet.emulator.scheme import Task
 from bpnet.emulator.stepper import ShownValues
-from bpnet.errors import RunError
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.radio.world import Episode
 
@@ -55,31 +53,31 @@ class Recorder:
         return played
 
 
-class CellRecord(NamedTuple):
-    """[drops, users] each user's cell, and its mean rate over the slots."""
-
-    user_cells: Ints
-    user_rates: Floats
-
-
 @dataclass(frozen=True)
 class BatchResult:
     drops: range
     choices: Ints
     """[drops, slots, links], those in force, and the delivered `rates` likewise."""
     rates: Floats
-    cells: CellRecord | None
+    mean_rates: Floats
+    """[drops, links] over the slots after the warm-up, and `user_rates` [drops, users] likewise."""
+    user_rates: Floats
+    user_cells: Ints | None
+    """[drops, users] in cells."""
     utility: Floats
     """[drops, slots] the sum of each slot's weighted utilities, before paying for time."""
-    ledger: Ledger
-    nearby: Ints
-    """[2, drops, links] frames and bytes sent by all the neighbours of a link's RX and of its TX."""
-    undecoded: Ints
-    """[drops, Cause] deliveries that the air lost."""
+    counts: Counts
+    warmup_counts: Counts | None
+    """The part of the counts that fell in the warm-up, if there is one."""
     spent: TimeSpent
+    air_share: Floats
+    """[drops] the share of the time after the warm-up in which no data moved."""
     traffic: dict[str, Ints]
-    carried_bytes: int
     relayed_bytes: int
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.counts.ledger
 
 
 def play(task: Task, drops: range, group: HostGroup, recorder: Recorder) -> BatchResult:
@@ -98,15 +96,17 @@ def unfold(
     """`play`, yielding each slot as it ends."""
     job = task.job(drops)
     episode = Episode(job.world, drops)
-    slots, schedule = task.world.slots, job.schedule
+    slots, warmup, schedule = task.world.slots, task.world.warmup_slots, job.schedule
     nodes = Dispatcher(job, episode, group)
     task.scheme.refuse_if_unfit(task.world.links, nodes.degree, math.ceil(slots / schedule.hold_slots))
     clock = Clock(job, nodes.graph)
     shape = (len(drops), slots, episode.links)
     choices, rates, utility = np.empty(shape, np.int64), np.empty(shape), np.empty(shape[:2])
-    user_totals = np.zeros(episode.users.cell.shape)
+    user_totals, warmup_counts = np.zeros(episode.users.cell.shape), None
     due: dict[int, Ints] = {}
     for slot in range(slots):
+        if slot == warmup > 0:
+            user_totals[:], warmup_counts = 0.0, nodes.counts()
         episode.open(slot)
         traced: list[TracedFrame] = []
         shown: list[ShownValues] = []
@@ -127,35 +127,18 @@ def unfold(
         decided = SlotRecord(in_force, clock.stamped(traced, half_rounds), shown, half_rounds)
         recorder.saw(episode, slot, decided, rates[:, slot])
         yield slot
-    counters = nodes.end()
     return BatchResult(
         drops,
         choices,
         rates,
-        CellRecord(episode.users.cell, user_totals / slots) if task.world.links.scheduler else None,
+        rates[:, warmup:].mean(axis=1),
+        user_totals / (slots - warmup),
+        episode.users.cell if task.world.links.scheduler else None,
         utility,
-        _balanced(counters, episode),
-        _nearby(counters, episode),
-        sum((each.undecoded for each in counters), np.zeros((len(drops), len(Cause)), np.int64)),
+        nodes.counts(last=True),
+        warmup_counts,
         clock.spent,
-        episode.queues.record() if episode.queues else {},
-        sum(each.carried_bytes for each in counters),
+        1 - clock.spent.data_share[:, warmup:].mean(axis=1),
+        episode.queues.record(warmup) if episode.queues else {},
         group.relayed_bytes if task.scheme.protocol else 0,
     )
-
-
-def _balanced(counters: list[HostCounters], episode: Episode) -> Ledger:
-    ledger = Ledger(np.arange(episode.rows))
-    for each in counters:
-        ledger.merge(each.ledger)
-    if not ledger.balances():
-        raise RunError("The ledger does not balance: a frame was neither received, lost nor late.")
-    return ledger
-
-
-def _nearby(counters: list[HostCounters], episode: Episode) -> Ints:
-    total = np.zeros((2, episode.rows), np.int64)
-    for each in counters:
-        for rows, amounts in each.nearby:
-            total[:, rows] += amounts
-    return total.reshape(2, -1, episode.links)

@@ -15,15 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bpnet.channel.air import Cause
-from bpnet.channel.ledger import ROLES, Role
+from bpnet.channel.ledger import ROLES, Ledger, Role
 from bpnet.channel.receiver import Unheard
 from bpnet.channel.sender import TracedFrame, after_decoding
 from bpnet.emulator.failures import Failure, NodeError
-from bpnet.emulator.host import FrameBatch, Host, HostCounters, HostInfo, SlotOutput
+from bpnet.emulator.host import FrameBatch, Host, HostInfo, SlotOutput
 from bpnet.emulator.host_group import Future, HostCall, HostGroup, LocalHostGroup
 from bpnet.emulator.placement import place
 from bpnet.emulator.scheme import Job
 from bpnet.emulator.stepper import ShownValues, SlotInput
+from bpnet.errors import RunError
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.graph import Graph
 from bpnet.radio.world import Episode
@@ -38,6 +39,17 @@ class Coordination(NamedTuple):
     shown: list[ShownValues]
     air_bytes: dict[Role, Floats]
     """On the air, [rounds, rows] what each node sent, with its headers."""
+
+
+class Counts(NamedTuple):
+    """What all hosts have counted."""
+
+    ledger: Ledger
+    nearby: Ints
+    """[2, drops, links] frames and bytes sent by all the neighbours of a link's RX and of its TX."""
+    undecoded: Ints
+    """[drops, Cause] deliveries that the air lost."""
+    carried_bytes: int
 
 
 class Dispatcher:
@@ -120,10 +132,20 @@ class Dispatcher:
         utilities[idle] = 0.0
         return rates, utilities
 
-    def end(self) -> list[HostCounters]:
-        return self._group.get(
-            [self._group.send(host, HostCall(Host.end)) for host in range(self._group.size)]
-        )
+    def counts(self, last: bool = False) -> Counts:
+        """Add up what the hosts have counted so far. The `last` call ends the batch."""
+        call, episode = HostCall(Host.end if last else Host.counters), self._episode
+        counters = self._group.get([self._group.send(host, call) for host in range(self._group.size)])
+        ledger, nearby = Ledger(np.arange(episode.rows)), np.zeros((2, episode.rows), np.int64)
+        for each in counters:
+            ledger.merge(each.ledger)
+            for rows, amounts in each.nearby:
+                nearby[:, rows] += amounts
+        if not ledger.balances():
+            raise RunError("The ledger does not balance: a frame was neither received, lost nor late.")
+        undecoded = np.sum([each.undecoded for each in counters], axis=0)
+        carried_bytes = sum(each.carried_bytes for each in counters)
+        return Counts(ledger, nearby.reshape(2, -1, episode.links), undecoded, carried_bytes)
 
     def _begin(self, job: Job, group: HostGroup) -> list[HostInfo]:
         episode = self._episode

@@ -176,14 +176,19 @@ class Host:
         with users_problem():
             return self._region.truth(slot, weights, idle).outcome(chosen)
 
-    def end(self) -> HostCounters:
-        """End the batch."""
+    def counters(self) -> HostCounters:
+        """Give what it has counted so far. The ledger is the host's own, and goes on counting."""
         undecoded = np.zeros((len(self._job.drops), len(Cause)), np.int64)
         undecoded += sum(each.frame_receiver.undecoded for each in self._steppers.values())
         nearby = [self._sent_around(role, shard) for role, shard in self._shards.items()]
-        self._dismiss()
         self._ledger.post()
         return HostCounters(self._ledger, nearby, undecoded, self._carried_bytes)
+
+    def end(self) -> HostCounters:
+        """End the batch."""
+        counters = self.counters()
+        self._dismiss()
+        return counters
 
     def _group_size(self, neighbours: int) -> int:
         job = self._job

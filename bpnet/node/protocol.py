@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -164,6 +165,10 @@ class Protocol:
                 raise InputError(f"An option cannot be called '{name}'. Give it another Python name.")
             if not isinstance(option, Option) or option.convert(option.default) is None:
                 raise InputError(f"Declare option '{name}' as Option(default, ...), with a default in range.")
+
+    def __reduce__(self) -> Any:
+        """Plain pickle carries neither a lambda nor a plug-in's file. Shipping does, and is loaded late."""
+        return import_module("bpnet.cluster.shipping").reduced(self)
 
     def changed(self, **changes: Any) -> "Protocol":
         """A copy with other fields, such as `rx=MyRx`. Its `options` and `kinds` add to the present ones."""

@@ -16,6 +16,8 @@ class Traffic:
     """The mean of each flow's Poisson arrivals."""
     packets_per_rate: float
     """How many packets a link carries in a slot at 1 bit/s/Hz."""
+    idle_links_transmit: bool = False
+    """Whether a pair radiates without packets, and fair averages move by capacity."""
 
 
 class Queues:
@@ -64,23 +66,31 @@ class Queues:
         self._served = (rank == top[:, self._link]) & (urgency > 0)
         return (top // hops).astype(float)
 
-    def serve(self, slot: int, rates: Floats) -> None:
-        """Move whole packets at the rates [drops, links]. A fraction carries over to the next slot."""
+    def serve(self, slot: int, rates: Floats) -> Floats:
+        """Move whole packets at the rates [drops, links], and give the rates that they came to.
+
+        A fraction of a packet carries over to the next slot.
+        """
         offered = np.maximum(rates, 0.0) * self._packets_per_rate  # A user's own rate may be negative.
         capacity, self._credit = np.divmod(self._credit + offered, 1.0)
         moved = np.minimum(self._waiting, capacity[:, self._link]).astype(np.int64) * self._served
         self._waiting -= moved
         self._passed += moved
         self._delivered[:, slot] = moved[:, self._last]
+        carried = np.zeros(rates.shape)
+        np.add.at(carried, (self._drop, self._link), moved / self._packets_per_rate)
         moved[:, self._last] = 0
         self._waiting += np.roll(moved, 1, axis=1)
         self._backlog[:, slot] = np.add.reduceat(self._waiting, self._first, axis=1)
+        return carried
 
-    def record(self) -> dict[str, Ints]:
-        """Packets as [drops, slots, flows]; `delay_slots` [drops, flows] adds up over delivered ones."""
+    def record(self, warmup_slots: int) -> dict[str, Ints]:
+        """Give packets [drops, slots, flows], and the delays [drops, flows] of those after the warm-up."""
         out = self._delivered.cumsum(axis=1)
         # A packet is counted in every slot from the one that it arrives in to the one that it leaves in.
-        inside = np.minimum(self._arrived, out[:, -1:]) - out + self._delivered
+        before = out - self._delivered
+        counted = before[:, warmup_slots, None], out[:, -1:]
+        inside = np.clip(self._arrived, *counted) - np.clip(before, *counted)
         return {
             "arrived": self._arrivals,
             "delivered": self._delivered,

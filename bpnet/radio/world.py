@@ -54,6 +54,8 @@ class World:
     traffic: Traffic | None = None
     gain_error_db: float = 0.0
     gain_lag_slots: int = 0
+    warmup_slots: int = 0
+    """The first slots, which are played but left out of every mean."""
 
     def sample(self, drop: int) -> Sample:
         """It also tries drawing those gains, and so raises InputError if that cannot be done."""
@@ -83,7 +85,7 @@ class Episode:
         self._average = np.full(self._reached.shape, world.weighting.first_average)
         self.queues = world.traffic and Queues(world.traffic, world.seed, drops, world.slots, self._reached)
         self.idle: Ints = np.flatnonzero(self.users.counts == 0)
-        """The rows of the cells that have nothing to send in this slot."""
+        """The rows of the links that have nothing to send in this slot. They radiate no data."""
 
     def open(self, slot: int) -> None:
         """Draw the slot's arrivals, and set the users' `weights` and `idle`."""
@@ -91,10 +93,11 @@ class Episode:
         self.weights = self._weights().ravel()
 
     def settle(self, rates: Floats) -> None:
-        """Move the averages and the queues by the rates [drops, users] that were delivered."""
+        """Serve the queues at the rates [drops, users], and move the averages by what was delivered."""
+        if self.queues and self.world.traffic:
+            carried = self.queues.serve(self._slot, rates)
+            rates = rates if self.world.traffic.idle_links_transmit else carried
         self._average += self.world.weighting.average_step * (rates - self._average)
-        if self.queues:
-            self.queues.serve(self._slot, rates)
 
     def _weights(self) -> Floats:
         weighting, weights = self.world.weighting, np.ones_like(self._average)
@@ -106,8 +109,8 @@ class Episode:
                 weights = urgency / np.where(mean > 0, mean, 1.0)
         if weighting.rule == "marginal":
             weights = weighting.utility.marginal(self._average)
-        if self.queues and self.world.links.scheduler:
-            # A cell serves only users with packets.
+        if self.world.traffic and (self.world.links.scheduler or not self.world.traffic.idle_links_transmit):
+            # Only users with packets are served, so nobody need make room for the others.
             weights = weights * (urgency > 0)
             self.idle = np.flatnonzero(self.users.sum_by_link(urgency) == 0)
         return weights * weighting.base

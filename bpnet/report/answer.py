@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from bpnet.report.measures import Measures, SchemeOutcome
 from bpnet.report.tables import cells, number
-from bpnet.results.statistics import means
 from bpnet.results.statistics.means import Estimate
+from bpnet.results.statistics.measured import is_a_yardstick
 
 
 class Finding(NamedTuple):
@@ -18,7 +18,7 @@ class Finding(NamedTuple):
 
 
 def findings(measures: Measures) -> list[Finding]:
-    """The best of the schemes that run on the nodes; the optimum only if the run has nothing else."""
+    """The best of the schemes that run on the nodes; a central search only if the run has nothing else."""
     entrants = [each for each in measures.outcomes if not each.centralised] or measures.outcomes
 
     def best(
@@ -36,19 +36,23 @@ def findings(measures: Measures) -> list[Finding]:
     def rates(field: str) -> Callable[[SchemeOutcome, SchemeOutcome], Estimate | None]:
         def ratio(first: SchemeOutcome, second: SchemeOutcome) -> Estimate | None:
             above, below = getattr(first, field), getattr(second, field)
-            return measures.ratio(above, below) if measures.is_a_yardstick(below) else None
+            return measures.ratio(above, below) if is_a_yardstick(below, measures.key) else None
 
         return ratio
 
-    def packets(array: str) -> Callable[[SchemeOutcome, SchemeOutcome], Estimate | None]:
-        return lambda *pair: means.ratio(
-            *(measures.results.array(each.name, array).sum(axis=(1, 2)) for each in pair)
+    def of_traffic(question: str, key: str, unit: str, sign: int) -> Finding:
+        return best(
+            question, key, unit, lambda first, second: first.measured.over(second.measured, key), sign
         )
 
     if measures.scenario.traffic:
+        delays = all(
+            each.entry["mean_delay_ms"] is not None and not each.measured.starved for each in entrants
+        )
         return [
-            best("Highest throughput", "throughput_mbps", "Mbit/s", packets("delivered")),
-            best("Shortest queues", "mean_backlog_packets", "packets waiting", packets("backlog"), sign=-1),
+            of_traffic("Highest throughput", "throughput_mbps", "Mbit/s", 1),
+            *([of_traffic("Shortest mean delay", "mean_delay_ms", "ms", -1)] if delays else []),
+            of_traffic("Shortest queues", "mean_backlog_packets", "packets waiting", -1),
         ]
     if measures.all_net:
         return [best(f"Highest delivered {measures.noun}", measures.key, "Mbit/s", rates("rates"))]

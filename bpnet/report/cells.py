@@ -40,7 +40,7 @@ def edge_against_mean(measures: Measures) -> Figure:
             axes.plot([mean.value * measures.mhz] * 2, np.maximum(upright, 0) * measures.mhz, **bar)
         axes.plot(mean.value * measures.mhz, edge, **legend[each.name], markersize=7, zorder=3)
     axes.margins(0.12)
-    axes.set(xlabel="Mean rate of a user (Mbit/s)", ylabel="5th percentile (Mbit/s)")
+    axes.set(xlabel=f"Mean {measures.rate} of a user (Mbit/s)", ylabel="5th percentile (Mbit/s)")
     return figure
 
 

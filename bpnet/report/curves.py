@@ -28,7 +28,7 @@ _APART_POINTS, _WIDEST_POINTS = 6, 24
 def rate_cdf(measures: Measures) -> Figure:
     figure, axes = _cdfs(measures, [each.counted for each in measures.outcomes])
     axes.set(
-        xlabel=f"Mean rate of a {measures.holder} (bit/s/Hz)",
+        xlabel=f"Mean {measures.rate} of a {measures.holder} (bit/s/Hz)",
         ylabel=f"Share of {measures.holder}s at or below",
     )
     axes.set_xlim(left=-0.01 * axes.get_xlim()[1])
@@ -52,7 +52,7 @@ def _utility_unit(measures: Measures) -> str:
     given = measures.scenario.utility
     if measures.scenario.network.kind == "problem":
         return "the problem's own"
-    of = {"sum-rate": "rate", "log": "ln rate"}.get(given.kind, f"{given.kind} utility")
+    of = {"sum-rate": measures.rate, "log": f"ln {measures.rate}"}.get(given.kind, f"{given.kind} utility")
     return f"{'sum' if given.weights == 1 else 'weighted sum'} of {of}; bit/s/Hz"
 
 
@@ -75,7 +75,7 @@ def delay_cdf(measures: Measures) -> Figure:
     """Of the flows that delivered any packet."""
     delays_ms = []
     for each in measures.outcomes:
-        delivered = measures.results.array(each.name, "delivered").sum(axis=1)
+        delivered = each.measured.by_slot("delivered").sum(axis=1)
         waited_ms = measures.results.array(each.name, "delay_slots") * measures.scenario.airtime.slot_ms
         delays_ms.append(waited_ms[delivered > 0] / delivered[delivered > 0])
     figure, axes = _cdfs(measures, delays_ms)
@@ -135,7 +135,7 @@ def against_rounds(measures: Measures) -> Figure:
 
 
 def _quality(measures: Measures, costs: Sequence[float]) -> tuple[Figure, Axes]:
-    """The optimum is a level, not a point: its cost is not counted."""
+    """A central search is a level, not a point: its cost is not counted."""
     outcomes, reference, traffic = measures.outcomes, measures.reference, measures.scenario.traffic
     legend = {
         each.name: {**each.look, "marker" if each.centralised else "linestyle": ""} for each in outcomes
@@ -173,7 +173,11 @@ def _quality(measures: Measures, costs: Sequence[float]) -> tuple[Figure, Axes]:
     axes.set_ylim(low - margin, high + margin)
     unit = "Mbit/s"
     if reference:
-        unit = "% of the optimum" if measures.has_optimum else f"% of {literal(reference.name, 12)}"
+        unit = (
+            f"% of {measures.scenario.search_name}"
+            if measures.searches
+            else f"% of {literal(reference.name, 12)}"
+        )
     axes.set_ylabel(f"{'Throughput' if traffic else measures.noun.capitalize()}\n({unit})")
     return figure, axes
 

@@ -64,7 +64,7 @@ def _draw_costs(ideal: dict[str, Any], folder: Path) -> list[Path]:
         figure, panels = style.panel_grid(len(cases), columns, max(3.3 * columns, 5.0), 2.7, margin=0.9)
         for panel, (name, runs) in zip(panels, cases.items(), strict=True):
             _draw_case(panel, runs, cost, looks)
-            panel.set(title=name, xlabel=label, ylabel=f"share of {ideal[name]['against']}")
+            panel.set(title=name, xlabel=label, ylabel=f"share of {ideal[name]['compared_with']}")
         handles = [Line2D([], [], label=style.literal(name, 24), **look) for name, look in looks.items()]
         figure.legend(handles=handles, loc="outside upper center", ncols=2 * columns - (columns > 1))
         style.save(figure, folder / "figures" / f"ranking-{cost}")

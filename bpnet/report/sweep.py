@@ -3,38 +3,27 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 from bpnet.report import style
-from bpnet.results.reading.sweep import Sweep, SweepRow
-from bpnet.study.sweep_plan import describe
+from bpnet.results.reading.display import main_measures
+from bpnet.results.reading.sweep import Sweep, SweepRow, describe
 
 _PANELS = 12
+_LABEL_LETTERS = 40
 _LOGARITHMIC_SPAN = 8
 """Values this factor apart, such as 1, 2, 4 and 8, get a logarithmic axis."""
 _MOST_TICKS = 8
 _MOST_LEVEL_LETTERS = 30
 """Labels with more in all are slanted."""
-_MEASURES = {
-    "geomean_rate": "geometric-mean rate (bit/s/Hz)",
-    "mean_sum_rate": "sum rate (bit/s/Hz)",
-    "share_of_optimum": "share of the optimum",
-    "share_of_first_point": "share of the first point's result",
-    "bytes_per_slot": "bytes a slot",
-    "net_geomean_rate": "geometric mean after air time (bit/s/Hz)",
-    "net_sum_rate": "sum rate after air time (bit/s/Hz)",
-    "throughput_mbps": "throughput (Mbit/s)",
-    "mean_backlog_packets": "mean backlog (packets)",
-    "mean_delay_ms": "mean delay (ms)",
-}
 
 
 def draw_sweep(sweep: Sweep) -> Path:
     """Write the figures, as SVG and PDF, and give their folder."""
     folder = sweep.folder / "figures"
-    unused = "sum_rate" if sweep.measure == "geomean_rate" else "geomean_rate"
     looks = style.lines(row.scheme for row in sweep.rows)
-    for measure in (each for each in _MEASURES if not each.endswith(unused)):
+    for measure in (each for each in main_measures(sweep._scenario) if each != "starved"):
         # 1 and 1.0 are equal as keys, so panels go by their titles.
         panels: dict[str, list[SweepRow]] = defaultdict(list)
         for row in sweep.rows:
@@ -66,7 +55,8 @@ def _draw(
         axes.set_title("\n".join(style.literal(part, 45) for part in title.split(", ", len(sweep.axes) - 2)))
     figure.suptitle(f"{style.literal(sweep.title, 40)}, with 95% intervals", fontsize=10)
     figure.supxlabel("\n".join(style.literal(key, 60) for key in sweep.axes[0].split(",")), fontsize=10)
-    figure.supylabel(_MEASURES[measure], fontsize=10)
+    name, unit, _ = main_measures(sweep._scenario)[measure]
+    figure.supylabel(fill(f"{name} ({unit})" if unit else name, _LABEL_LETTERS), fontsize=10)
     figure.legend(handles.values(), [style.literal(n, 20) for n in handles], loc="outside right center")
     style.save(figure, path)
 

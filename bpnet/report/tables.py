@@ -75,14 +75,22 @@ def _on_nodes(measures: Measures, column: Column) -> Column:
 def _shares(measures: Measures) -> list[Column]:
     if measures.reference is None:
         return []
-    title = "Share of the optimum" if measures.has_optimum else f"Against {measures.reference.name}"
+    title = (
+        f"Share of {measures.scenario.search_name}"
+        if measures.searches
+        else f"Against {measures.reference.name}"
+    )
     return [Column(title, "%, paired", cells([measures.share(each) for each in measures.outcomes], 100, 1))]
 
 
 def answer_table(measures: Measures) -> list[Column]:
     outcomes = measures.outcomes
     top = max(each.entry[measures.key] for each in outcomes)
-    title = f"Delivered {measures.noun}" if measures.all_net else measures.noun.capitalize()
+    title = (
+        f"Delivered {measures.noun}"
+        if measures.all_net and not measures.scenario.traffic
+        else measures.noun.capitalize()
+    )
     columns = [_with_bars(measures, title, measures.key, measures.mhz, top)]
     columns += [] if measures.scenario.traffic else _shares(measures)
     costs = [
@@ -97,7 +105,7 @@ def answer_table(measures: Measures) -> list[Column]:
 
 
 def time_table(measures: Measures) -> list[Column]:
-    """What each scheme's coordination took. One without rounds is a baseline or a bound, and pays nothing."""
+    """What each scheme's coordination took. One without rounds is a baseline or central, and pays nothing."""
     outcomes = measures.outcomes
 
     def share_of_due(key: str) -> list[float]:
@@ -116,7 +124,11 @@ def time_table(measures: Measures) -> list[Column]:
             _plain("Overruns", "periods", [each.entry["overruns"] for each in outcomes], 0),
         ]
     kinds = [
-        each.scenario.channel.medium if each.entry["rounds"] else "bound" if each.centralised else "baseline"
+        each.scenario.channel.medium
+        if each.entry["rounds"]
+        else "central"
+        if each.centralised
+        else "baseline"
         for each in outcomes
     ]
     charged = [each.is_net and each.entry["rounds"] for each in outcomes]
@@ -144,7 +156,7 @@ def rates_table(measures: Measures) -> list[Column]:
         _plain(
             "No rate",
             f"of {outcomes[0].counted.size:,} {measures.holder}s",
-            [each.starved for each in outcomes],
+            [each.measured.starved for each in outcomes],
             0,
         ),
         Column(
@@ -161,7 +173,7 @@ def traffic_table(measures: Measures) -> list[Column]:
         _column(measures, "Offered", "Mbit/s", "offered_mbps"),
         _with_bars(measures, "Throughput", "throughput_mbps", 1, top),
         *_shares(measures),
+        _column(measures, "Mean delay", "ms", "mean_delay_ms", digits=1),
         _column(measures, "Mean backlog", "packets", "mean_backlog_packets", digits=1),
         _column(measures, "Final backlog", "packets", "final_backlog_packets", digits=1),
-        _column(measures, "Mean delay", "ms", "mean_delay_ms", digits=1),
     ]

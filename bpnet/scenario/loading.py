@@ -22,6 +22,7 @@ from bpnet.protocols.shipped import SHIPPED
 from bpnet.radio.world import Sample, World
 from bpnet.scenario import schema
 from bpnet.scenario.bounds import bounded, parse_toml, usable_path
+from bpnet.scenario.idle_settings import Setup, idle_settings, unrun_schemes
 from bpnet.scenario.overrides import assign, key_path, line_of, validated
 from bpnet.scenario.plugins import (
     FROM_PYTHON,
@@ -34,7 +35,7 @@ from bpnet.scenario.plugins import (
 from bpnet.scenario.shipped import find_scenario
 from bpnet.scenario.to_task import build_faults, build_task
 from bpnet.scenario.to_world import ProblemSource, build_world, refuse_too_dense
-from bpnet.scenario.variants import entry_of, unequal_variants
+from bpnet.scenario.variants import Tables, entry_of, flat, unequal_periods, unequal_variants
 
 ScenarioSource = str | Path | Mapping[str, Any]
 SchemeChoice = Sequence[str | Path | Protocol]
@@ -114,7 +115,7 @@ def load_study(
             )
         if len(scenario.schemes) > MOST_SCHEMES:
             raise InputError(f"There are more than {MOST_SCHEMES:,} schemes. Share them among several runs.")
-    ready, resolved, code = [], {}, {}
+    setups, resolved, code = [], {}, {}
     for name in chosen or scenario.schemes:
         with at(place(("schemes", name))):
             if (
@@ -130,21 +131,19 @@ def load_study(
             scheme = make_scheme(name, protocol or spec, {k: v for k, v in settings.items() if k not in own})
         _check_overrides(name, own, place)
         with at(place(("schemes", name))):
-            task = build_task(
-                scenario.model_copy(update={"schemes": {name: own}}).of_scheme(name), scheme, world
-            )
-            coordinations = math.ceil(scenario.slots / task.conditions.schedule(scheme.rounds).hold_slots)
+            its_own = scenario.model_copy(update={"schemes": {name: own}}).of_scheme(name)
+            schedule = build_task(its_own, scheme, world).conditions.schedule(scheme.rounds)
+            coordinations = math.ceil(scenario.slots / schedule.hold_slots)
             scheme.refuse_if_unfit(world.links, sample.degree, scenario.drops * coordinations)
-        ready.append(scheme)
+        setups.append(Setup(scheme, its_own, schedule))
         resolved[name] = {"protocol": spec if isinstance(spec, str) else FROM_PYTHON}
         if scheme.protocol:
             resolved[name].update(rounds=scheme.rounds, **scheme.options)  # type: ignore[call-overload]
             code[name] = fingerprint(scheme.protocol)
         resolved[name].update(own)  # type: ignore[arg-type]
-    protocols = {scheme.name: scheme.protocol for scheme in ready if scheme.protocol}
-    cautions = unequal_variants(protocols, resolved, scenario.schemes)
-    name = Path(label).stem if text else "run"
+    name, tables = Path(label).stem if text else "run", scenario.schemes
     scenario = scenario.model_copy(update={"schemes": resolved, "title": scenario.title or name})
+    cautions, ready = _cautions(scenario, setups, tables, changed), [each.scheme for each in setups]
     return Study(
         name,
         scenario,
@@ -156,6 +155,24 @@ def load_study(
         [*notes, *cautions],
         cautions,
     )
+
+
+def _cautions(
+    scenario: schema.Scenario, setups: list[Setup], tables: Tables, changed: dict[tuple[str, ...], Any]
+) -> list[str]:
+    """`tables` are the schemes as the user gave them, with those that do not run."""
+    protocols = {each.scheme.name: each.scheme.protocol for each in setups if each.scheme.protocol}
+    on_air = (each for each in setups if each.scheme.rounds and each.scenario.channel.medium == "air")
+    periods = {each.scheme.name: each.schedule.hold_slots for each in on_air}
+    models = [table.get("like") for table in tables.values()]
+    return [
+        *idle_settings(
+            scenario, setups, dict(flat({".".join(path): each for path, each in changed.items()}))
+        ),
+        *unrun_schemes(changed, [*scenario.schemes, *models]),
+        *unequal_variants(protocols, scenario.schemes, tables),
+        *unequal_periods(periods, {**tables, **scenario.schemes}),
+    ]
 
 
 def plain(value: Any) -> Any:

@@ -169,7 +169,11 @@ def describe_protocols(specs: Sequence[str]) -> list[dict[str, Any]]:
 
 def _describe(spec: str) -> dict[str, Any]:
     if spec in SEARCHES:
-        found = "The best of all combinations" if spec == EXHAUSTIVE else "Choices that no one TX can improve"
+        found = (
+            "The best of all combinations in each slot"
+            if spec == EXHAUSTIVE
+            else "Choices that no one TX can improve"
+        )
         summary = f"{found}, by centralised search. It sends nothing."
         return {
             "name": spec,

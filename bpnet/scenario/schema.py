@@ -223,6 +223,7 @@ class Utility(Section):
 class Traffic(Section):
     arrival_mbps: NotNegative | list[NotNegative]
     packet_bytes: Count = 1500
+    idle_links_transmit: bool = False
     routes: Annotated[list[Annotated[list[Index], Field(min_length=1)]], Field(min_length=1)] | None = None
 
 
@@ -279,6 +280,7 @@ class Scenario(Section):
     drops: Count = 1
     first_drop: Index = 0
     slots: Annotated[int, Field(ge=1, le=10**7)] = 1
+    warmup_slots: Annotated[int, Field(ge=0, le=10**7)] = 0
     network: Annotated[Network, Field(discriminator="kind")] = Field(default_factory=Apartments)
     radio: Radio = Field(default_factory=Radio)
     candidates: Annotated[Candidates, Field(discriminator="kind")] = Field(default_factory=PowerLevels)
@@ -298,6 +300,18 @@ class Scenario(Section):
     @property
     def has_cells(self) -> bool:
         return isinstance(self.network, Cells)
+
+    @property
+    def measure(self) -> str:
+        """The mean of the rates that compares schemes: their sum where that is the goal, or the fair mean."""
+        return "mean_sum_rate" if self.utility.kind == "sum-rate" else "geomean_rate"
+
+    @property
+    def search_name(self) -> str:
+        """What `exhaustive` is. Where weights change over time, the best of each slot is no optimum."""
+        return (
+            "the optimum" if self.utility.over_time == "fixed" and not self.traffic else "the per-slot search"
+        )
 
     def of_scheme(self, name: str) -> "Scenario":
         """With the scheme's own channel and air time."""

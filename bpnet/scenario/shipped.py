@@ -5,6 +5,7 @@ import inspect
 import textwrap
 import tomllib
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -70,10 +71,20 @@ def find_scenario(name: str | Path) -> Path:
     raise InputError(f"There is no file or shipped scenario '{name}'. {suggest(path.stem, shipped)}")
 
 
+@cache
+def _contents() -> dict[str, dict[str, Any]]:
+    return {name: tomllib.loads(path.read_text("utf-8")) for name, path in shipped_scenarios().items()}
+
+
+def shipped_with_title(title: str) -> dict[str, Any]:
+    """Give the shipped scenario from which one with this title was copied or saved, or else nothing."""
+    return next((each for each in _contents().values() if each["title"] == title), {})
+
+
 def describe_scenarios() -> list[dict[str, Any]]:
-    read = {name: tomllib.loads(path.read_text("utf-8")) for name, path in shipped_scenarios().items()}
     return [
-        {"name": name, "title": each["title"], "schemes": [*each["schemes"]]} for name, each in read.items()
+        {"name": name, "title": each["title"], "schemes": [*each["schemes"]]}
+        for name, each in _contents().items()
     ]
 
 

@@ -72,7 +72,13 @@ def build_world(
         users, noun = network.users_a_drop, "users"
     base = np.array(_each(given.weights, users, "utility.weights", noun), float)
     weighting = Weighting(base, given.over_time, utility, given.first_average_bps_per_hz, given.average_step)
-    return World(links, network, scenario.seed, scenario.slots, weighting, _traffic(scenario, users))
+    traffic, warmup = _traffic(scenario, users), scenario.warmup_slots
+    if warmup >= scenario.slots:
+        raise InputError(
+            f"warmup_slots = {warmup} leaves none of the {scenario.slots} slot(s) to measure. "
+            "The warm-up counts among the slots, so raise slots above it."
+        )
+    return World(links, network, scenario.seed, scenario.slots, weighting, traffic, warmup_slots=warmup)
 
 
 def _each(value: T | list[T], count: int, key: str, of: str = "links") -> list[T]:
@@ -230,7 +236,8 @@ def _traffic(scenario: schema.Scenario, count: int) -> Traffic | None:
             "traffic.arrival_mbps brings over a million packets a slot. Raise traffic.packet_bytes."
         )
     per_slot = tuple(each * packets_per_mbps for each in arrivals)
-    return Traffic(tuple(map(tuple, routes)), per_slot, scenario.radio.bandwidth_mhz * packets_per_mbps)
+    per_rate = scenario.radio.bandwidth_mhz * packets_per_mbps
+    return Traffic(tuple(map(tuple, routes)), per_slot, per_rate, scenario.traffic.idle_links_transmit)
 
 
 def _watts(dbm: Any) -> Any:

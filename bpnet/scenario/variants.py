@@ -74,7 +74,7 @@ def unequal_variants(protocols: Mapping[str, Protocol], resolved: Tables, given:
     for (name, variant), (other, original) in permutations(protocols.items(), 2):
         if not is_variant(variant, original):
             continue
-        own, theirs = dict(_flat(resolved[name])), dict(_flat(resolved[other]))
+        own, theirs = dict(flat(resolved[name])), dict(flat(resolved[other]))
         # An option counts if both have it. An override, such as channel.loss, counts if either has.
         shared = [key for key in {**theirs, **own} if "." in key or (key in own and key in theirs)]
         unequal = [key for key in shared if key != "protocol" and own.get(key) != theirs.get(key)]
@@ -85,6 +85,25 @@ def unequal_variants(protocols: Mapping[str, Protocol], resolved: Tables, given:
             cautions.append(
                 f"'{name}' is a variant of '{other}', but runs with other settings: {values}. "
                 f"To make them equal, {cure}."
+            )
+    return cautions
+
+
+def unequal_periods(hold_slots: Mapping[str, int], tables: Tables) -> list[str]:
+    """Give a caution for each scheme that keeps the scenario's period, among rivals with longer ones.
+
+    `hold_slots` are the periods of the schemes that pay for coordinating on the air.
+    """
+    own = {name: dict(flat(table)).get("channel.every_slots") for name, table in tables.items()}
+    cautions = []
+    for name, period in hold_slots.items():
+        longer = {rival: each for rival, each in own.items() if isinstance(each, int) and each > period}
+        if own[name] is None and longer:
+            often = "in every slot" if period == 1 else f"every {period} slots"
+            rivals = ", ".join(f"'{rival}' for {each}" for rival, each in longer.items())
+            cautions.append(
+                f"'{name}' coordinates {often} and pays for it, while its rivals hold their decisions for "
+                f"longer: {rivals} slots. To compare fairly, set {table_name(name)}.channel.every_slots too."
             )
     return cautions
 
@@ -130,7 +149,12 @@ def _place(module: str, name: str) -> tuple[str, str]:
     return getattr(sys.modules.get(module), "__file__", None) or module, name
 
 
-def _flat(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+def table_name(scheme: str) -> str:
+    return f'schemes."{scheme}"' if "." in scheme else f"schemes.{scheme}"
+
+
+def flat(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Give the values of a table and of the tables just inside it, by dotted key."""
     for key, value in table.items():
         if isinstance(value, dict):
             yield from ((f"{key}.{inner}", each) for inner, each in value.items())
@@ -143,10 +167,10 @@ def _shown(settings: Mapping[str, Any], key: str) -> str:
 
 
 def _cure(name: str, other: str, protocol: Protocol, unequal: list[str], given: Mapping[str, Any]) -> str:
-    table = f'schemes."{name}"' if "." in name else f"schemes.{name}"
+    table = table_name(name)
     if "like" in protocol.options:
         return f"give {table} the same values"
     steps = [] if given.get("like") == other else [f'set {table}.like = "{other}"']
-    if own := [f"{table}.{key}" for key, _ in _flat(given) if key in unequal]:
+    if own := [f"{table}.{key}" for key, _ in flat(given) if key in unequal]:
         steps.append(f"leave out {', '.join(own)}")
     return ", and ".join(steps)

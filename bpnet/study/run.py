@@ -1,12 +1,11 @@
 """A study is played into a results folder."""
 
 import shlex
-import shutil
 import tomllib
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from bpnet.cluster.session import Session, work_through
 from bpnet.emulator.executor import HeadLost
@@ -15,8 +14,7 @@ from bpnet.emulator.work import SideTask, Work
 from bpnet.errors import BpnetError, InputError, RunError
 from bpnet.results import traces
 from bpnet.results.reading.run import Results
-from bpnet.results.statistics.rates import overrun_warnings
-from bpnet.results.writing.batches import BatchSaver, pending_drops
+from bpnet.results.writing.batches import BatchSaver, pending_drops, remove_batches
 from bpnet.results.writing.final_files import finish
 from bpnet.results.writing.folder import RUN, Destination, NotResumable, claimed, is_empty
 from bpnet.results.writing.identity import prepare
@@ -44,9 +42,9 @@ def run_study(study: Study, session: Session, to: Destination, trace: bool, list
                 for path in begun:
                     path.unlink()
             raise
-        shutil.rmtree(folder / "batches", ignore_errors=True)
+        remove_batches(folder)
     results = Results(to.out or folder)
-    run.warn_of_overruns(results.summary)
+    run.warn(results)
     return results
 
 
@@ -78,9 +76,11 @@ class Run:
         self._unfinished = len(works)
         return works
 
-    def warn_of_overruns(self, summary: dict[str, Any]) -> None:
-        for warning in overrun_warnings(summary["schemes"]):
-            self.listener.note(self.place + warning)
+    def warn(self, results: Results) -> None:
+        """Tell the listener of the cautions that playing has added."""
+        for text in results.cautions:
+            if text not in self.study.cautions:
+                self.listener.note(self.place + text)
 
     def scheme_done(self) -> Iterable[SideTask]:
         self._unfinished -= 1

@@ -6,20 +6,21 @@ Invariants:
 - A scheme is played once for each distinct set of its inputs, at the first point that has that set.
 """
 
-import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from shutil import rmtree
 from typing import Any
 
 from bpnet.cluster.session import Session, work_through
 from bpnet.emulator.work import SideTask, Work
 from bpnet.errors import Flag, InputError, at
-from bpnet.results.reading.sweep import Sweep, SweepRow
+from bpnet.results.reading.run import Results
+from bpnet.results.reading.sweep import Sweep, SweepRow, describe
 from bpnet.results.storage import DAMAGE
+from bpnet.results.writing.batches import remove_batches
 from bpnet.results.writing.csv_files import write_csv
 from bpnet.results.writing.final_files import finish, finish_elsewhere, packed, store
 from bpnet.results.writing.folder import SWEEP, Destination, claimed, how_to_resume, locked
@@ -30,9 +31,9 @@ from bpnet.study.progress import Listener
 from bpnet.study.run import Run
 from bpnet.study.sweep_plan import (
     Axis,
-    describe,
     grid_points,
     inputs_of,
+    label,
     only,
     plan_of,
     prepare_sweep,
@@ -55,22 +56,23 @@ def run_sweep(
 ) -> Sweep:
     """Play every point of the grid, and write `sweep.csv`."""
     names, points = [axis.name for axis in axes], grid_points(axes, overrides)
-    places = [describe(names, point) for point in points]
+    places = [describe(names, map(label, point)) for point in points]
 
     def load(index: int) -> Study:
         settings = {**overrides, **settings_at(axes, points[index])}
         with at(f"At {places[index]}"):
             return load_study(source, settings, schemes, problem, (Flag.VARY, Flag.SET))
 
-    inputs, held, notes = [], {}, []
+    inputs, held, cautions, notes = [], {}, [], set()
     for index in range(len(points)):
         inputs.append(inputs_of(study := load(index)))
-        notes += study.notes
+        cautions.append(study.cautions)
+        for note in (each for each in study.notes if each not in notes):
+            notes.add(note)
+            listener.note(note)
         if _is_light(study):
             held[index] = study
-    plan = plan_of(names, points, inputs, places)
-    for note in dict.fromkeys(notes):
-        listener.note(note)
+    plan = plan_of(names, points, inputs, places, cautions)
 
     def works(folder: Path, locks: ExitStack) -> Iterator[Work]:
         for index, point in enumerate(plan["points"]):
@@ -80,7 +82,9 @@ def run_sweep(
             if not held.pop(index, None) and inputs_of(study) != inputs[index]:
                 cure = f"Undo that, and {how_to_resume(folder, SWEEP)}"
                 raise InputError(f"The scenario or a file that it uses changed during the sweep. {cure}")
-            run = _Point(only(study, new), folder / run_name(index), session, listener, locks)
+            twins = (text for k, each in enumerate(inputs) if each == inputs[index] for text in cautions[k])
+            study = replace(only(study, new), cautions=list(dict.fromkeys(twins)))
+            run = _Point(study, folder / run_name(index), session, listener, locks)
             run.label, run.place = f"{index + 1}/{len(points)} {places[index]}: ", f"At {places[index]}: "
             yield from run.open()
 
@@ -137,7 +141,7 @@ class _Point(Run):
         self._close()
 
     def _close(self) -> None:
-        rmtree(self.folder / "batches", ignore_errors=True)
+        remove_batches(self.folder)
         self._lock.close()
-        with suppress(*DAMAGE, RecursionError):  # Reading the finished sweep names a damaged summary.
-            self.warn_of_overruns(json.loads((self.folder / "summary.json").read_bytes()))
+        with suppress(InputError, *DAMAGE):  # Reading the finished sweep names a damaged summary.
+            self.warn(Results(self.folder))

@@ -132,10 +132,6 @@ def settings_at(axes: Sequence[Axis], point: Sequence[Any]) -> Mapping[str, Any]
     return {key: value for axis, value in zip(axes, point, strict=True) for key in axis.keys}
 
 
-def describe(names: Iterable[str], values: Iterable[Any]) -> str:
-    return ", ".join(f"{name}={label(value)}" for name, value in zip(names, values, strict=True))
-
-
 def run_name(point: int) -> str:
     return f"runs/{point}"
 
@@ -169,12 +165,18 @@ def _settings(section: BaseModel) -> dict[str, Any]:
 
 
 def plan_of(
-    names: list[str], points: list[tuple[Any, ...]], inputs: list[dict[str, str]], places: list[str]
+    names: list[str],
+    points: list[tuple[Any, ...]],
+    inputs: list[dict[str, str]],
+    places: list[str],
+    cautions: list[list[str]],
 ) -> dict[str, Any]:
+    """Points that play the same are refused, unless a caution says which setting has no effect."""
     runs: dict[tuple[str, str], str] = {}
     planned = []
     for index, (point, hashes) in enumerate(zip(points, inputs, strict=True)):
-        if (twin := inputs.index(hashes)) < index:
+        twins = (k for k in range(index) if (inputs[k], cautions[k]) == (hashes, cautions[index]))
+        if (twin := next(twins, None)) is not None:
             raise InputError(
                 f"{places[twin]} and {places[index]} would play just the same. Give distinct values, of "
                 "keys that matter to the schemes that run."

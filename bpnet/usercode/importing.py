@@ -8,6 +8,7 @@ and a file may be called `random.py`.
 import ast
 import importlib
 import linecache
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -94,13 +95,19 @@ class _Redirect(ast.NodeTransformer):
 _PRIVATE = Finder({})
 
 
+def serve_privately(modules: Sources) -> None:
+    """Let these private modules be imported from their text."""
+    _PRIVATE.sources.update(modules)
+    _PRIVATE.install()
+
+
 def import_privately(path: Path) -> ModuleType:
     """Run a file as it is now."""
-    package, source = f"{PRIVATE_PREFIX}{next(_loads)}", sources.read(path)
+    # A pickled protocol may bring the private package of another process.
+    package, source = f"{PRIVATE_PREFIX}{os.getpid()}_{next(_loads)}", sources.read(path)
     own = path.stem.replace(".", "_")
-    for name, each in {**sources.beside(source, path.parent), own: source}.items():
-        _PRIVATE.sources[f"{package}.{name}"] = each
-    _PRIVATE.install()
+    modules = {**sources.beside(source, path.parent), own: source}
+    serve_privately({f"{package}.{name}": each for name, each in modules.items()})
     return importlib.import_module(f"{package}.{own}")
 
 

@@ -50,7 +50,9 @@ def released(study):
 
 @pytest.mark.parametrize("study", SCRIPT["STUDIES"])
 def test_a_users_script_gives_the_released_decisions_counts_and_rates(study, tmp_path):
-    assert_contains(SCRIPT["main"](tmp_path, "local", study), released(study))
+    # Version 0.2.0 corrects the results with traffic, and this key brings them back.
+    old = {"traffic.idle_links_transmit": True} if study.endswith("queues") else {}
+    assert_contains(SCRIPT["main"](tmp_path, "local", study, **old), released(study))
 
 
 def test_an_undeclared_data_file_reaches_the_actors(ray_session, tmp_path):

@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import pytest
 from typer.testing import CliRunner
 
@@ -59,3 +62,55 @@ def test_a_folder_that_bpnet_did_not_write_is_left_alone(tmp_path, name):
         done = CliRunner().invoke(app, [*command, "femto-onoff", "--out", str(tmp_path), "--overwrite"])
         assert "so --overwrite leaves it as it is" in str(done.exception)
     assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+@pytest.mark.parametrize("kind", ["run", "sweep"])
+def test_a_users_file_stays_however_like_bpnets_it_looks(tmp_path, kind):
+    def play(**more):
+        if kind == "run":
+            return bpnet.run(SCENARIO, out=tmp_path, **LOCAL, **more)
+        return bpnet.sweep(SCENARIO, {"seed": [1]}, out=tmp_path, **LOCAL, **more)
+
+    play()
+    names = [
+        "figures/my-plot.svg",
+        "figures/my-plot.pdf",
+        "figures/map-0-mine.svg",
+        "users.csv",
+        "trace.msgpack",
+    ]
+    names += ["batches/0/notes.txt", "schemes/mine/slots.npz", ".mine.partial", "runs/7-kept/summary.json"]
+    names += ["sweep.csv", "figures/backlog.svg"] if kind == "run" else ["scenario.toml", "report.html"]
+    for name in names:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("mine")
+    before = files(tmp_path)
+    play(overwrite=True, set={"drops": 3})
+    play(resume=True, set={"drops": 3})
+    assert files(tmp_path).keys() == before.keys()
+    assert all((tmp_path / name).read_text() == "mine" for name in names)
+
+
+def test_a_users_file_whose_name_the_new_results_need_is_kept_under_another(tmp_path, capsys):
+    bpnet.sweep(SCENARIO, {"seed": [1]}, out=tmp_path, **LOCAL)
+    (tmp_path / "scenario.toml").write_text("mine")
+    bpnet.run(SCENARIO, out=tmp_path, overwrite=True, **LOCAL)
+    assert (tmp_path / "scenario.kept-1.toml").read_text() == "mine"
+    assert "It is now scenario.kept-1.toml" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("stored", ["release-2/air", "release-2/cells", "format-1/run", "sweep-1/sweep"])
+def test_all_that_an_earlier_release_wrote_is_replaced(tmp_path, stored):
+    old = shutil.copytree(Path(__file__).parents[1] / "fixtures" / stored, tmp_path / "old")
+    for out in (old, tmp_path / "fresh"):
+        bpnet.run(SCENARIO, out=out, overwrite=True, **LOCAL)
+    assert files(old).keys() == files(tmp_path / "fresh").keys()
+
+
+def test_every_kind_of_figure_is_known_as_bpnets(tmp_path):
+    busy = {"drops": 1, "slots": 4, "network.rings": 0, "traffic.arrival_mbps": 5}
+    both = {"set": busy, "out": tmp_path / "out", "overwrite": True, "backend": "local"}
+    bpnet.run("cells-muting", schemes=["gaussian"], **both)
+    bpnet.sweep("cells-muting", {"seed": [1, 2]}, schemes=["reuse-1"], **both)
+    bpnet.run(SCENARIO, out=tmp_path / "out", overwrite=True, **LOCAL)
+    assert not (tmp_path / "out" / "figures").exists()

@@ -8,6 +8,9 @@ from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Claims, Option, Protocol, Size
 from bpnet.protocols.bp.beliefs import DAMPING, BeliefRx, BeliefTx, soft_maximum
 
+_MOST_CELL_WORK = 2**21
+"""Past this, one coordination of a network of cells takes seconds, and a study takes hours or days."""
+
 
 class ExactTx(BeliefTx):
     def speak(self, scores: Floats) -> None:
@@ -50,6 +53,16 @@ def _work(size: Size) -> float:
     return size.candidates**size.neighbours * (size.z_entries if size.users else 1)
 
 
+def _unless_few_cells(size: Size) -> str | None:
+    if size.users is None or _work(size) <= _MOST_CELL_WORK:
+        return None
+    return (
+        f"a cell with {size.neighbours} neighbours is too large, as it would schedule its users for each of "
+        f"{size.candidates}^{size.neighbours} joint choices. Use 'gaussian', 'first-order' or 'benefit', or "
+        "set network.edges_below_noise_db so that cells have fewer neighbours."
+    )
+
+
 EXACT = Protocol(
     ExactTx,
     ExactRx,
@@ -59,4 +72,5 @@ EXACT = Protocol(
     options={"u": Option(5.0, "Inverse temperature; inf gives max-sum.", least=1e-6), "damping": DAMPING},
     claims=Claims(tx_communication="C N", rx_communication="C N", tx_computation="C N", rx_computation="C^N"),
     work=_work,
+    unfit=_unless_few_cells,
 )

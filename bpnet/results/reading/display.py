@@ -1,34 +1,59 @@
-"""A table of results, as a notebook shows it."""
+"""The main measures have one title and one order everywhere, and a notebook shows them as a table."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
+
+from bpnet.scenario.schema import Scenario
 
 _MOST_LINES = 100
-_TITLES = {
-    "geomean_rate": "geometric-mean rate, bit/s/Hz",
-    "mean_sum_rate": "sum rate, bit/s/Hz",
-    "net_geomean_rate": "net of air time",
-    "net_sum_rate": "net of air time",
-    "share_of_optimum": "share of the optimum",
-    "throughput_mbps": "throughput, Mbit/s",
-    "mean_delay_ms": "mean delay, ms",
-    "bytes_per_slot": "bytes a slot",
-}
-_OTHER_MEAN = {"geomean_rate": "sum_rate", "mean_sum_rate": "geomean_rate"}
+
+
+class Label(NamedTuple):
+    title: str
+    unit: str = ""
+    form: str = ",.3f"
+
+
+def main_measures(scenario: Scenario) -> dict[str, Label]:
+    """Give the measures that tables and plots show, the leading one first."""
+    fair = scenario.measure == "geomean_rate"
+    rate = f"{'geometric-mean' if fair else 'sum'} {'capacity' if scenario.traffic else 'rate'}"
+    of_traffic = {
+        "throughput_mbps": Label("throughput", "Mbit/s", ",.2f"),
+        "mean_delay_ms": Label("mean delay", "ms", ",.1f"),
+        "mean_backlog_packets": Label("mean backlog", "packets", ",.1f"),
+    }
+    return {
+        **(of_traffic if scenario.traffic else {}),
+        scenario.measure: Label(rate, "bit/s/Hz"),
+        "net_geomean_rate" if fair else "net_sum_rate": Label(f"{rate} net of air time", "bit/s/Hz"),
+        "share_of_optimum": Label(f"share of {scenario.search_name}"),
+        "share_of_first_point": Label(
+            f"share of the first point's {'throughput' if scenario.traffic else 'rate'}"
+        ),
+        "bytes_per_slot": Label("bytes a slot", form=",.0f"),
+        "starved": Label("starved", "users" if scenario.has_cells else "links", ",.0f"),
+    }
 
 
 def as_html(
-    title: str, axes: Sequence[str], mean: str, table: Iterable[Mapping[str, Any]], cautions: Sequence[str]
+    title: str,
+    axes: Sequence[str],
+    scenario: Scenario,
+    table: Iterable[Mapping[str, Any]],
+    cautions: Sequence[str],
 ) -> str:
     """A line for each point and scheme, and a column for each main measure of a `table()`."""
+    labels = main_measures(scenario)
     lines: dict[tuple[object, ...], dict[str, str]] = {}
     for row in table:
         key = (row.get("point"), *(row[axis] for axis in axes), row["scheme"])
-        lines.setdefault(key, {})[row["measure"]] = _figure(row)
+        if row["measure"] in labels:
+            lines.setdefault(key, {})[row["measure"]] = _figure(row, labels[row["measure"]].form)
     present = {measure for line in lines.values() for measure in line}
-    shown = [each for each in _TITLES if each in present and not each.endswith(_OTHER_MEAN[mean])]
-    header = [*axes, "scheme", *(_TITLES[each] for each in shown)]
+    shown = [each for each in labels if each in present]
+    header = [*axes, "scheme", *(", ".join(filter(None, labels[each][:2])) for each in shown)]
     body = [
         _line("td", [*(escape(str(part)) for part in key[1:]), *(line.get(each, "") for each in shown)])
         for key, line in list(lines.items())[:_MOST_LINES]
@@ -47,7 +72,6 @@ def _line(tag: str, cells: Iterable[str]) -> str:
     return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>"
 
 
-def _figure(row: Mapping[str, Any]) -> str:
-    form = ",.0f" if row["measure"] == "bytes_per_slot" else ",.3f"
+def _figure(row: Mapping[str, Any], form: str) -> str:
     value, low, high = (format(row[key] or 0, form) for key in ("value", "low", "high"))
     return value if low == high else f"{value} <small>[{low}, {high}]</small>"

@@ -1,6 +1,7 @@
 """`Results` reads the folder of a finished run, and compares its schemes."""
 
-from functools import partial
+import warnings
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,8 +13,10 @@ from bpnet.errors import InputError, check_format, shown, suggest
 from bpnet.model.arrays import Floats, Ints
 from bpnet.node.protocol import MAX_ROUNDS
 from bpnet.results.reading import display
-from bpnet.results.statistics import means, rates, resampling
+from bpnet.results.statistics import resampling
 from bpnet.results.statistics.means import Estimate
+from bpnet.results.statistics.measured import Measured, count_starved
+from bpnet.results.statistics.summary import starved_warning, warnings_of
 from bpnet.results.storage import (
     FORMAT,
     array_names,
@@ -24,9 +27,10 @@ from bpnet.results.storage import (
     resume_command,
     scheme_folder,
 )
+from bpnet.scenario.schema import Scenario
 
 _NOT_FROM_THE_SEED = ("seconds", "carried_bytes", "relayed_bytes")
-_MEANS = ("geomean_rate", "mean_sum_rate")
+_DECIDED_BY_ZEROS = ("geomean_rate", "harmonic_mean_rate")
 
 
 class Comparison(NamedTuple):
@@ -70,8 +74,20 @@ class Results:
         return f"Results({str(self.folder)!r})"
 
     def _repr_html_(self) -> str:
-        title, measure = self.summary["title"], self.summary["measure"]
-        return display.as_html(title, [], measure, self.table(), self.summary.get("cautions", []))
+        return display.as_html(self.summary["title"], [], self._checked, self.table(), self.cautions)
+
+    @cached_property
+    def _checked(self) -> Scenario:
+        with reading(self.folder / "scenario.toml"):
+            return Scenario.model_validate(self.scenario)
+
+    @property
+    def cautions(self) -> list[str]:
+        """Sentences on whatever could make these results mislead."""
+        # Earlier releases kept fewer of them.
+        older = {name: entry for name, entry in self.summary["schemes"].items() if "starved" not in entry}
+        found = (text for name, entry in older.items() for text in warnings_of(measured(self, name), entry))
+        return list(dict.fromkeys([*self.summary.get("cautions", []), *found]))
 
     def table(self) -> list[dict[str, Any]]:
         """A dict for each scheme and measure: `scheme`, `measure`, `value`, and the 95% `low` and `high`."""
@@ -85,21 +101,20 @@ class Results:
     def compare(self, a: str, b: str, measure: str | None = None) -> Comparison:
         """Scheme `a` over `b`, paired by drop: `.value`, and the 95% `.low` and `.high`.
 
-        The `measure` is by default the run's own, or the throughput where there is traffic.
+        The `measure` is by default the run's own, or the throughput where there is traffic. With traffic,
+        "mean_delay_ms" compares delays. A mean that starved links decide gets a warning.
         """
-        traffic = "traffic" in self.scenario
-        measure = measure or ("throughput_mbps" if traffic else self.summary["measure"])
-        known = [*_MEANS, *resampling.MEASURES, *(["throughput_mbps"] if traffic else [])]
-        if measure not in known:
-            raise InputError(
-                f"Schemes cannot be compared by measure={shown(measure)}. {suggest(measure, known)}"
-            )
-        if measure == "throughput_mbps":
-            packets = (self.array(name, "delivered").sum(axis=(1, 2)) for name in (a, b))
-            ratio = means.ratio(*packets)
-        else:
-            divide = means.share if measure in _MEANS else resampling.pooled_ratio
-            ratio = divide(judged_rates(self, a), judged_rates(self, b), measure)
+        above, below = measured(self, a), measured(self, b)
+        measure = measure or above.lead
+        if measure not in above.comparable:
+            known = suggest(measure, above.comparable)
+            raise InputError(f"Schemes cannot be compared by measure={shown(measure)}. {known}")
+        for each in (above, below) if measure in _DECIDED_BY_ZEROS else ():
+            if count := count_starved(each.rates):
+                warnings.warn(
+                    starved_warning(each.name, count, each.scenario.has_cells, measure), stacklevel=3
+                )
+        ratio = above.over(below, measure)
         if ratio is None:
             raise InputError(
                 f"The {measure} of '{b}' is zero, or too near it for a ratio. table() has both values."
@@ -107,7 +122,7 @@ class Results:
         return Comparison(ratio.value, *(ratio.interval or (None, None)))
 
     def rates(self, scheme: str) -> Floats:
-        """[drops, links] each link's mean rate over the slots, in bit/s/Hz."""
+        """[drops, links] each link's mean rate over the slots, in bit/s/Hz. With traffic, its capacity."""
         return self.array(scheme, "mean_rates")
 
     def user_rates(self, scheme: str) -> Floats:
@@ -142,8 +157,10 @@ class Results:
         return scheme_folder(self.folder, self.schemes.index(scheme), scheme) / file
 
 
-def judged_rates(results: Results, scheme: str) -> Floats:
-    return rates.judged_rates(partial(results.array, scheme), "users" in results.summary)
+def measured(results: Results, scheme: str) -> Measured:
+    results.path(scheme, "")  # It refuses an unknown name.
+    with reading(results.folder / "scenario.toml"):
+        return Measured(scheme, results._checked, partial(results.array, scheme))
 
 
 def estimates(results: Results, scheme: str) -> dict[str, Estimate]:
@@ -155,6 +172,8 @@ def estimates(results: Results, scheme: str) -> dict[str, Estimate]:
         **{f"messages_{name}": value for name, value in entry["messages"].items()},
     }
     intervals = dict(entry["intervals"])
+    if "starved" not in flat:
+        flat["starved"] = measured(results, scheme).starved
     if "percentile_50" not in intervals:  # Not every folder of format 1 holds the resampled ones.
         intervals |= {name: each.interval for name, each in resampling.pooled(results.rates(scheme)).items()}
     return {

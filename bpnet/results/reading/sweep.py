@@ -1,7 +1,7 @@
 """Reading a sweep's folder, format 1. `docs/tradeoffs.md` describes its files."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,7 @@ from typing import Any
 from bpnet.arguments import PATH, checked
 from bpnet.errors import Flag, InputError, check_format
 from bpnet.results.reading import display
-from bpnet.results.reading.run import Results, columns, estimates, judged_rates
-from bpnet.results.statistics import means
+from bpnet.results.reading.run import Results, columns, estimates, measured
 from bpnet.results.statistics.means import Estimate
 from bpnet.results.storage import read_json, reading
 
@@ -44,6 +43,8 @@ class Sweep:
     measure: str
     """What the shares compare: `geomean_rate` or `mean_sum_rate`, as the first point's utility has it."""
     rows: list[SweepRow]
+    cautions: list[str]
+    """Those of its runs. One that not all of them share names its point."""
 
     @checked(folder=PATH)
     def __init__(self, folder: str | Path) -> None:
@@ -60,7 +61,7 @@ class Sweep:
         return f"Sweep({str(self.folder)!r})"
 
     def _repr_html_(self) -> str:
-        return display.as_html(self.title, self.axes, self.measure, self.table(), self._cautions)
+        return display.as_html(self.title, self.axes, self._scenario, self.table(), self.cautions)
 
     def table(self) -> list[dict[str, Any]]:
         """A dict for each point, scheme and measure, with the columns of `sweep.csv`."""
@@ -89,10 +90,27 @@ class Sweep:
         runs = {name: Results(self.folder / name) for name in names}
         first = runs["runs/0"].summary
         self.title, self.measure, self.axes = first["title"], first["measure"], list(plan["axes"])
-        self._cautions = first.get("cautions", [])
+        self._scenario = runs["runs/0"]._checked
+        self.cautions = _cautions(self.axes, points, runs)
         self.rows = list(_rows(points, runs, self.measure))
         if any(len(row.values) != len(self.axes) for row in self.rows):
             raise ValueError("a point has not one value for each axis")
+
+
+def describe(names: Iterable[str], values: Iterable[object]) -> str:
+    """Name a point of the grid."""
+    return ", ".join(f"{name}={value}" for name, value in zip(names, values, strict=True))
+
+
+def _cautions(axes: list[str], points: list[dict[str, Any]], runs: dict[str, Results]) -> list[str]:
+    by_run = {name: run.cautions for name, run in runs.items()}
+    shared = set.intersection(*map(set, by_run.values()))
+    texts = (
+        text if text in shared else f"At {describe(axes, points[int(Path(name).name)]['values'])}: {text}"
+        for name, cautions in by_run.items()
+        for text in cautions
+    )
+    return list(dict.fromkeys(texts))
 
 
 def _rows(points: list[dict[str, Any]], runs: dict[str, Results], compared_by: str) -> Iterator[SweepRow]:
@@ -118,4 +136,7 @@ def _share(own: Results, name: str, other: Results, its_name: str, measure: str)
     """A paired comparison, where the two played the same drops."""
     if any(own.scenario[key] != other.scenario[key] for key in ("seed", "first_drop", "drops")):
         return None
-    return means.share(judged_rates(own, name), judged_rates(other, its_name), measure)
+    above, below = measured(own, name), measured(other, its_name)
+    if bool(above.scenario.traffic) != bool(below.scenario.traffic):
+        return None
+    return above.over(below, above.lead if above.scenario.traffic else measure)

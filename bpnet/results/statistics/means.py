@@ -37,17 +37,35 @@ def mean(per_drop: Floats) -> Estimate:
     return Estimate(value, (value - half, value + half))
 
 
+def linearised(above: Floats, below: Floats) -> Floats:
+    """Give [drops] values whose mean is the ratio of the two means, and whose spread is its error.
+
+    This is the delta method. With counts as `below`, it weights each drop by its count.
+    """
+    value = above.mean() / below.mean()
+    return value + (above - value * below) / below.mean()
+
+
 def ratio(above: Floats, below: Floats) -> Estimate | None:
-    """The ratio of two means over the same drops, with a paired interval by the delta method."""
+    """Give the ratio of two means over the same drops, with a paired interval."""
     if not below.mean() > 0:
         return None
-    value = above.mean() / below.mean()
-    return Estimate(float(value), mean(value + (above - value * below) / below.mean()).interval)
+    return Estimate(float(above.mean() / below.mean()), mean(linearised(above, below)).interval)
+
+
+def _by_user(values: Floats) -> Floats:
+    """Give [drops] values whose mean weights all users alike, even where drops differ in their number."""
+    counts = (~np.isnan(values)).sum(axis=1)
+    return (
+        np.nanmean(values, axis=1)
+        if counts.min() == counts.max()
+        else linearised(np.nansum(values, axis=1), counts)
+    )
 
 
 def mean_logs(rates: Floats) -> Floats:
-    """[drops] the logarithm of each drop's geometric-mean rate."""
-    return np.nanmean(np.log(np.maximum(rates, RATE_FLOOR)), axis=1)
+    """Give [drops] values whose mean is the logarithm of the geometric-mean rate."""
+    return _by_user(np.log(np.maximum(rates, RATE_FLOOR)))
 
 
 def geomean(rates: Floats) -> Estimate:
@@ -59,7 +77,7 @@ def sum_rate(rates: Floats) -> Estimate:
 
 
 def mean_rate(rates: Floats) -> Estimate:
-    return mean(np.nanmean(rates, axis=1))
+    return mean(_by_user(rates))
 
 
 def share(rates: Floats, reference: Floats, measure: str) -> Estimate | None:

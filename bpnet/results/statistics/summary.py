@@ -1,50 +1,38 @@
-"""A scheme's entry in `summary.json`, from its arrays."""
+"""A scheme's arrays become its entry in `summary.json`, and the warnings that go with it."""
 
-from collections.abc import Mapping
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bpnet.channel.ledger import Count
-from bpnet.model.arrays import Floats, Ints
+from bpnet.model.arrays import Ints
 from bpnet.results.statistics import means
 from bpnet.results.statistics.means import Estimate
-from bpnet.results.statistics.rates import judged_rates, overhead_of
+from bpnet.results.statistics.measured import Measured
 from bpnet.results.statistics.resampling import PERCENTILES, pooled
-from bpnet.results.storage import read_array
-from bpnet.scenario import schema
 
 
-def measure_of(scenario: schema.Scenario) -> str:
-    """What schemes are compared by: the sum rate where that is the goal, and otherwise the fair mean."""
-    return "mean_sum_rate" if scenario.utility.kind == "sum-rate" else "geomean_rate"
-
-
-def summarise(
-    arrays: Path, optimum: Floats | None, scenario: schema.Scenario, hold_slots: int
-) -> dict[str, Any]:
-    """`optimum` holds the judged rates of exhaustive search, if the run has them.
-
-    `scenario` is the scheme's own, and it coordinates in every `hold_slots`-th slot.
-    """
-    rates, counts = (
-        judged_rates(partial(read_array, arrays), scenario.has_cells),
-        read_array(arrays, "messages"),
+def summarise(scheme: Measured, search: Measured | None, hold_slots: int) -> dict[str, Any]:
+    """`search` is exhaustive search, if the run has it. The scheme coordinates every `hold_slots` slots."""
+    scenario, rates, counts, (air_share, net) = (
+        scheme.scenario,
+        scheme.rates,
+        scheme.messages,
+        scheme.overhead,
     )
-    air_share, net = overhead_of(partial(read_array, arrays), scenario)
-    coordination_ms = read_array(arrays, "coordination_ms")[:, ::hold_slots]
+    # The first coordination that counts is the one whose period reaches past the warm-up.
+    first = scenario.warmup_slots - scenario.warmup_slots % hold_slots
     estimates = {
+        **(_traffic(scheme) if scenario.traffic else {}),
         "geomean_rate": means.geomean(rates),
         "mean_sum_rate": means.sum_rate(rates),
-        "share_of_optimum": None if optimum is None else means.share(rates, optimum, measure_of(scenario)),
-        "frames_per_slot": means.mean(counts[:, : Count.NUMBERS].sum(axis=1) / scenario.slots),
-        "bytes_per_slot": means.mean(counts[:, Count.BYTES] / scenario.slots),
+        "share_of_optimum": scheme.over(search, scenario.measure) if search else None,
+        "frames_per_slot": means.mean(counts[:, : Count.NUMBERS].sum(axis=1) / scheme.slots),
+        "bytes_per_slot": means.mean(counts[:, Count.BYTES] / scheme.slots),
         "air_share": means.mean(air_share),
-        "coordination_ms": means.mean(coordination_ms.mean(axis=1)),
+        "coordination_ms": means.mean(scheme.array("coordination_ms")[:, first::hold_slots].mean(axis=1)),
         "net_geomean_rate": means.geomean(net),
         "net_sum_rate": means.sum_rate(net),
-        "mean_utility": means.mean(read_array(arrays, "utility").mean(axis=1)),
-        **(_traffic(arrays, scenario, scenario.traffic) if scenario.traffic else {}),
+        "mean_utility": means.mean(scheme.by_slot("utility").mean(axis=1)),
         **({"mean_user_rate": means.mean_rate(rates)} if scenario.has_cells else {}),
         **pooled(rates),
     }
@@ -52,11 +40,12 @@ def summarise(
     percentiles = {str(level): values.pop(f"percentile_{level}") for level in PERCENTILES}
     return {
         **values,
+        "starved": scheme.starved,
         "hold_slots": hold_slots,
-        **{name: int(read_array(arrays, name).sum()) for name in ("overruns", "too_weak", "collided")},
+        **{name: int(scheme.array(name).sum()) for name in ("overruns", "too_weak", "collided")},
         "percentiles": percentiles,
         "intervals": {name: each and each.interval for name, each in estimates.items()},
-        "messages": named_counts(counts.sum(axis=0)),
+        "messages": named_counts(scheme.array("messages").sum(axis=0)),
     }
 
 
@@ -64,17 +53,44 @@ def named_counts(counts: Ints) -> dict[str, int]:
     return {count.name.lower(): int(counts[count]) for count in Count}
 
 
-def _traffic(
-    arrays: Path, scenario: schema.Scenario, traffic: schema.Traffic
-) -> Mapping[str, Estimate | None]:
-    arrived, delivered = (read_array(arrays, name).sum(axis=(1, 2)) for name in ("arrived", "delivered"))
-    backlog = read_array(arrays, "backlog").sum(axis=2)
-    mbps = 8 * traffic.packet_bytes / (1e3 * scenario.airtime.slot_ms * scenario.slots)
-    delay_ms = read_array(arrays, "delay_slots").sum(axis=1) * scenario.airtime.slot_ms
-    return {
-        "offered_mbps": means.mean(arrived * mbps),
-        "throughput_mbps": means.mean(delivered * mbps),
-        "mean_backlog_packets": means.mean(backlog.mean(axis=1)),
-        "final_backlog_packets": means.mean(backlog[:, -1]),
-        "mean_delay_ms": means.ratio(delay_ms, delivered),
+def _traffic(scheme: Measured) -> dict[str, Estimate | None]:
+    by_drop = {
+        "throughput_mbps": scheme.of_traffic("throughput_mbps"),
+        "mean_delay_ms": scheme.of_traffic("mean_delay_ms"),
+        "offered_mbps": scheme.mbps("arrived").sum(axis=1),
+        "mean_backlog_packets": scheme.of_traffic("mean_backlog_packets"),
+        "final_backlog_packets": scheme.array("backlog")[:, -1].sum(axis=1),
     }
+    return {name: None if each is None else means.mean(each) for name, each in by_drop.items()}
+
+
+def warnings_of(scheme: Measured, entry: Mapping[str, Any]) -> Iterator[str]:
+    """Say what would make the scheme's figures mislead."""
+    if entry.get("overruns"):  # The first release counted none.
+        yield (
+            f"'{scheme.name}' overran {entry['overruns']:,} period(s), which carried no data: its "
+            f"coordination takes {entry['coordination_ms']:.3g} ms on average. Raise channel.every_slots or "
+            "airtime.slot_ms, or use fewer rounds or channel.precision_bits."
+        )
+    if scheme.starved and scheme.lead != "mean_sum_rate":
+        yield starved_warning(scheme.name, scheme.starved, scheme.scenario.has_cells, scheme.lead)
+
+
+def starved_warning(name: str, count: int, cells: bool, measure: str) -> str:
+    harm = "Each counts as 1e-9 bit/s/Hz, which decides a geometric mean and any ratio to it"
+    if measure == "throughput_mbps":
+        harm = "Their packets were never delivered, so the mean delay leaves them out"
+    return (
+        f"'{name}' starved {count:,} {'user' if cells else 'link'}(s) of any rate for a whole drop. {harm}. "
+        "Play more slots, or coordinate more often."
+    )
+
+
+def unreached_warnings(counts: Mapping[str, int], drops: int) -> list[str]:
+    if not counts.get("unreached_users"):
+        return []
+    unreached, users = counts["unreached_users"], counts["users"]
+    many = f"{unreached:,} of the {users * drops:,} users"
+    if drops > 1:
+        many = f"{unreached / drops:,g} of a drop's {users:,} users ({unreached:,} in all {drops:,} drops)"
+    return [f"No station reaches {many}. They are left out of all means, percentiles and distributions."]

@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -98,6 +100,16 @@ def pending_drops(folder: Path, scheme: int, drops: range) -> list[range]:
         [*(each.start for each in saved), drops.stop],
     )
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
+
+
+def remove_batches(folder: Path) -> None:
+    """Remove them once the run is whole, and leave whatever else a user has put there."""
+    for path in folder.glob("batches/*/*"):
+        if re.fullmatch(r"\.?\d+-\d+\.(npz|trace)(\.partial)?", path.name):
+            path.unlink()
+    for path in [*folder.glob("batches/[0-9]*"), folder / "batches"]:
+        with suppress(OSError):
+            path.rmdir()
 
 
 def check_batches(folder: Path, played: range) -> None:

@@ -5,7 +5,7 @@ import json
 import platform
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -17,8 +17,8 @@ from bpnet.channel.ledger import Count
 from bpnet.model.arrays import Ints
 from bpnet.model.graph import UNREACHED
 from bpnet.results import traces
-from bpnet.results.statistics.rates import judged_rates, overrun_warnings, unreached_warnings
-from bpnet.results.statistics.summary import measure_of, named_counts, summarise
+from bpnet.results.statistics.measured import Measured
+from bpnet.results.statistics.summary import named_counts, summarise, unreached_warnings, warnings_of
 from bpnet.results.storage import FORMAT, atomically, join_arrays, read_array, scheme_folder, write_json
 from bpnet.results.writing.batches import add_time, batch_path, saved_batches
 from bpnet.results.writing.csv_files import Column, write_long_csv
@@ -44,17 +44,18 @@ def finish(folder: Path, study: Study, trace: bool, backend: str) -> None:
             names = [name for name in first if name not in ("about", "by_link")]
         join_arrays(path, batches, names, scenario.drops)
     abouts = [[json.loads(str(read_array(path, "about"))) for path in batches] for batches in parts]
-    # With traffic, rates include service to empty queues, so no share of them would mean anything.
-    searched = [k for k in indices if study.schemes[k].is_exhaustive and not scenario.traffic]
-    optimum = judged_rates(partial(read_array, joined[searched[0]]), scenario.has_cells) if searched else None
+    schemes = {
+        scheme.name: Measured(scheme.name, scenario, partial(read_array, path))
+        for scheme, path in zip(study.schemes, joined, strict=True)
+    }
+    # With traffic, rates are capacities, so no share of them would mean anything.
+    searches = (schemes[each.name] for each in study.schemes if each.is_exhaustive and not scenario.traffic)
+    search = next(searches, None)
     entries = {
         scheme.name: {
             "rounds": scheme.rounds,
             **summarise(
-                joined[k],
-                optimum,
-                scenario.of_scheme(scheme.name),
-                study.task(scheme).conditions.schedule(scheme.rounds).hold_slots,
+                schemes[scheme.name], search, study.task(scheme).conditions.schedule(scheme.rounds).hold_slots
             ),
             "by_round": [],
             "digest": _digest(parts[k]),
@@ -76,21 +77,13 @@ def finish(folder: Path, study: Study, trace: bool, backend: str) -> None:
                 sent = counts[:, links]
                 yield name, role, links, round, kind, sent[Count.BROADCASTS] + sent[Count.UNICASTS], *sent
 
-    def rows(*arrays: str) -> Iterator[tuple[Column, ...]]:
-        for name, path in zip(entries, joined, strict=True):
-            columns = [read_array(path, each) for each in arrays]
-            drop, holder = np.indices(columns[0].shape).reshape(2, -1)
-            yield name, scenario.first_drop + drop, holder, *(each.ravel() for each in columns)
-
     write_long_csv(folder / "messages.csv", _MESSAGE_COLUMNS, message_rows())
-    write_long_csv(folder / "rates.csv", ("scheme", "drop", "link", "rate"), rows("mean_rates"))
+    _write_rates(folder / "rates.csv", "link", schemes, lambda each: {"rate": each.array("mean_rates")})
     users = {}
     if scenario.has_cells:
         cells = read_array(joined[0], "user_cells")
         users = {"users": cells.shape[1], "unreached_users": int((cells == UNREACHED).sum())}
-        write_long_csv(
-            folder / "users.csv", ("scheme", "drop", "user", "cell", "rate"), rows("user_cells", "user_rates")
-        )
+        _write_rates(folder / "users.csv", "user", schemes, _user_columns)
     if trace:
         _join_traces(folder, study, parts)
     every = sorted((about for each in abouts for about in each), key=lambda about: about.get("kept_at", 0))
@@ -101,17 +94,40 @@ def finish(folder: Path, study: Study, trace: bool, backend: str) -> None:
         "title": scenario.title,
         "links": len(study.world.links),
         **users,
-        "measure": measure_of(scenario),
-        "optimum": study.schemes[searched[0]].name if searched else None,
+        "measure": scenario.measure,
+        "optimum": search and search.name,
         "runtime": {**runtime, "recoveries": sum(about["recoveries"] for about in every)},
         "versions": {
             "python": platform.python_version(),
             **{n: version(n) for n in ("bpnet-emu", "ray", "numpy", "msgpack")},
         },
-        "cautions": [*study.cautions, *overrun_warnings(entries), *unreached_warnings(users, scenario.drops)],
+        "cautions": [
+            *study.cautions,
+            *(text for name, each in schemes.items() for text in warnings_of(each, entries[name])),
+            *unreached_warnings(users, scenario.drops),
+        ],
         "schemes": entries,
     }
     write_json(folder / "summary.json", summary)
+
+
+def _write_rates(
+    path: Path, holder: str, schemes: dict[str, Measured], columns_of: Callable[[Measured], dict[str, Any]]
+) -> None:
+    """Write a row for each scheme, drop and link or user, from columns [drops, links or users]."""
+
+    def rows() -> Iterator[tuple[Column, ...]]:
+        for name, scheme in schemes.items():
+            columns = list(columns_of(scheme).values())
+            drop, index = np.indices(columns[0].shape).reshape(2, -1)
+            yield name, scheme.scenario.first_drop + drop, index, *(each.ravel() for each in columns)
+
+    write_long_csv(path, ("scheme", "drop", holder, *columns_of(next(iter(schemes.values())))), rows())
+
+
+def _user_columns(scheme: Measured) -> dict[str, Any]:
+    columns = {"cell": scheme.array("user_cells"), "rate": scheme.array("user_rates")}
+    return columns | ({"throughput_mbps": scheme.mbps("delivered")} if scheme.scenario.traffic else {})
 
 
 def _digest(batches: list[Path]) -> str:

@@ -50,7 +50,7 @@ def claimed(to: Destination, kind: FolderKind, name: str, note: Callable[[str], 
     folder = new_folder(name) if to.out is None else Path(to.out)
     with locked(folder), ExitStack() as stack:
         if to.overwrite and not is_empty(folder):
-            folder = stack.enter_context(replacing(folder, to.resume))
+            folder = stack.enter_context(replacing(folder, to.resume, note))
             stack.enter_context(locked(folder))
         _refuse_occupied(folder, kind, to.resume)
         try:

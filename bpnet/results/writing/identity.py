@@ -13,6 +13,8 @@ from bpnet.scenario.loading import Study
 from bpnet.scenario.schema import Scenario
 from bpnet.usercode import data_files
 
+_VERSION = "the version of bpnet-emu"
+
 
 def prepare(path: Path, study: Study, trace: bool) -> bool:
     """Start the locked folder, or check that it holds this very study. Give whether the run is traced."""
@@ -38,6 +40,7 @@ def prepare(path: Path, study: Study, trace: bool) -> bool:
         )
     with reading(path / "scenario.toml", cure) as file:
         stored = _with_defaults(read_toml(file))
+    _migrate(path, study, stored, fingerprints, present)
     files = data_files.current() or data_files.DataFiles()
     changed = _differences(stored, _with_defaults(tomllib.loads(study.toml)))
     refuse_changes(path, RUN, changed or _differences(fingerprints, present) or files.changed_since(hashes))
@@ -47,6 +50,26 @@ def prepare(path: Path, study: Study, trace: bool) -> bool:
     if not (path / "summary.json").exists():
         files.record_with(lambda hashes: write_json(identity, {**began, "data_files": hashes}))
     return bool(traced)
+
+
+def _migrate(
+    path: Path, study: Study, stored: dict[str, Any], fingerprints: dict[str, str], present: dict[str, str]
+) -> None:
+    """Let a run of version 0.1.0 go on, where this version can play just what that one did."""
+    if fingerprints.get(_VERSION) != "0.1.0":
+        return
+    heeded = not study.scenario.has_cells or study.scenario.utility.over_time == "marginal"
+    if (traffic := study.scenario.traffic) and "traffic" in stored and heeded:
+        if not traffic.idle_links_transmit:
+            raise InputError(
+                f"Cannot resume {path}: version 0.1.0 began it, and results with traffic have changed. "
+                f"Start again with another {Flag.OUT}, or set traffic.idle_links_transmit = true to go on."
+            )
+        stored["traffic"]["idle_links_transmit"] = True
+    # That version read some files of gains differently.
+    reread = "network.file" in study.input_hashes and study.scenario.network.kind in ("gains", "cells")
+    if not reread or (path / "summary.json").exists():
+        fingerprints[_VERSION] = present[_VERSION]
 
 
 def _with_defaults(scenario: dict[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpnet.channel.air import Cause
-from bpnet.channel.ledger import ROLES, Count
+from bpnet.channel.ledger import ROLES, Count, Ledger
 from bpnet.emulator.coordinator import BatchResult, Recorder, SlotRecord
 from bpnet.emulator.scheme import Scheme
 from bpnet.model.arrays import Floats, Ints, Mask
@@ -84,7 +84,11 @@ class BatchRecorder(Recorder):
         pages = sorted(played.ledger.pages, key=lambda page: (page[1], page[0] == "rx", page[2]))
         by_link = [played.ledger.pages[page].reshape(len(Count), drops, links).sum(axis=1) for page in pages]
         arrays = {"by_link": np.array(by_link, np.int64), **_arrays(played)}
-        about = {"pages": pages, "carried_bytes": played.carried_bytes, "relayed_bytes": played.relayed_bytes}
+        about = {
+            "pages": pages,
+            "carried_bytes": played.counts.carried_bytes,
+            "relayed_bytes": played.relayed_bytes,
+        }
         return BatchRecord(arrays, about, self._files)
 
     def _traced_drops(self, episode: Episode, slot: int) -> Mask:
@@ -103,20 +107,30 @@ def scheme_header(scheme: Scheme) -> bytes:
 
 def _arrays(played: BatchResult) -> dict[str, Any]:
     """Give what the batch adds to `slots.npz`. Each array has the drops on its first axis."""
+    counts, warmup = played.counts, played.warmup_counts
+
+    def by_drop(ledger: Ledger) -> Ints:
+        return ledger.total().reshape(len(Count), len(played.drops), -1).sum(axis=2).T
+
     return {
         "choices": played.choices.astype("<i4"),
         "rates": played.rates,
         "utility": played.utility,
-        "mean_rates": played.rates.mean(axis=1),
-        "messages": played.ledger.total().reshape(len(Count), len(played.drops), -1).sum(axis=2).T,
-        "nearby": np.moveaxis(played.nearby, 0, -1),
+        "mean_rates": played.mean_rates,
+        "messages": by_drop(counts.ledger),
+        "nearby": np.moveaxis(counts.nearby - (warmup.nearby if warmup else 0), 0, -1),
         "coordination_ms": played.spent.coordination_ms,
-        "air_share": 1 - played.spent.data_share.mean(axis=1),
+        "air_share": played.air_share,
         "overruns": played.spent.overruns,
-        "too_weak": played.undecoded[:, Cause.WEAK],
-        "collided": played.undecoded[:, Cause.COLLIDED],
+        "too_weak": counts.undecoded[:, Cause.WEAK],
+        "collided": counts.undecoded[:, Cause.COLLIDED],
+        **({"warmup_messages": by_drop(warmup.ledger)} if warmup else {}),
         **played.traffic,
-        **(played.cells._asdict() if played.cells else {}),
+        **(
+            {}
+            if played.user_cells is None
+            else {"user_cells": played.user_cells, "user_rates": played.user_rates}
+        ),
     }
 
 

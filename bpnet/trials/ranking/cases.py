@@ -68,6 +68,12 @@ class Case:
     """A hash of its gains, where they come from a file."""
 
     @property
+    def compared_with(self) -> str:
+        """What people read in place of `against`, which is stored."""
+        changing = self.reference is EXHAUSTIVE and self.world.weighting.rule != "fixed"
+        return self.scenario.search_name if changing else self.against
+
+    @property
     def has_overhead(self) -> bool:
         return self.scenario.channel.medium != "ideal"
 

@@ -16,7 +16,7 @@ class RankingRecorder(Recorder):
         packets = {name: counts.reshape(drops, -1).sum(axis=1) for name, counts in played.traffic.items()}
         none = np.zeros(drops)
         return {
-            "rates": played.cells.user_rates if played.cells else played.rates.mean(axis=1),
+            "rates": played.mean_rates if played.user_cells is None else played.user_rates,
             "bytes": sent.sum(axis=1) / slots,
             "coordination_ms": took_ms.sum(axis=1) / np.maximum((took_ms > 0).sum(axis=1), 1),
             "packets": packets.get("arrived", none),

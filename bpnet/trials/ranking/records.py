@@ -6,6 +6,7 @@ from typing import Any
 
 from bpnet.results.statistics import means
 from bpnet.results.statistics.means import Estimate
+from bpnet.results.statistics.measured import count_starved
 from bpnet.trials.ranking.best_settings import BP, BP_ROUNDS
 from bpnet.trials.ranking.cases import HEAVIEST_LOAD
 from bpnet.trials.ranking.leaderboard import REFERENCE_NAMES, Leaderboard
@@ -42,6 +43,7 @@ def record(leaderboard: Leaderboard) -> Record:
         "medium": case.scenario.channel.medium,
         "measure": case.measure,
         "against": case.against,
+        "compared_with": case.compared_with,
         "drops": len(case.drops),
         "slots": case.world.slots,
         "runs": [
@@ -70,6 +72,7 @@ def _of_run(leaderboard: Leaderboard, run: SchemeResult) -> Record:
     return {
         **describe(leaderboard, run),
         "ranked": run is (leaderboard.accord if by_default else leaderboard.best(leaderboard.runs[name])),
+        "starved": count_starved(run.rates) if leaderboard.case.measure == "geomean_rate" else None,
         "options": _finite(run.scheme.options),
         "settings": _finite(run.settings),
     }
@@ -170,7 +173,7 @@ def _measured(leaderboard: Leaderboard) -> Iterator[tuple[str, float, Estimate |
     if not accord:
         return
     if case.name in _SHARES:
-        yield f"share of {case.against}", _SHARES[case.name], leaderboard.quality(accord)
+        yield f"share of {case.compared_with}", _SHARES[case.name], leaderboard.quality(accord)
     if case.name == "femto-onoff" and (short := leaderboard.at("accord", 4)):
         yield "that share in 4 rounds", 0.95, leaderboard.quality(short)
         if gaussian := leaderboard.at("gaussian", 4):
