@@ -74,6 +74,10 @@ class RunError(BpnetError, RuntimeError):
     """A run failed after it started. The command exits with status 1."""
 
 
+class Caution(str):
+    """A note that casts doubt on the results, and so stays with them."""
+
+
 @contextmanager
 def at(place: str) -> Iterator[None]:
     """Put this place in front of any InputError of the block."""

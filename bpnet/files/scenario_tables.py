@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bpnet.errors import InputError
+from bpnet.errors import Caution, InputError
 from bpnet.files.formats import identify
 from bpnet.files.tables import read_columns
 from bpnet.files.text import quoted
@@ -15,6 +15,7 @@ from bpnet.model.candidates import MAX_CANDIDATES
 from bpnet.model.utilities import RateTable
 
 _HEIGHT_WORDS = ("z", "h", "height", "alt", "altitude")
+_ROUNDING_BPS_PER_HZ = 0.05
 
 
 def read_positions(path: Path, notes: list[str] | None = None) -> tuple[Floats, Floats]:
@@ -43,6 +44,15 @@ def read_rate_table(path: Path, notes: list[str] | None = None) -> RateTable:
         )
     if not rates.any():
         raise InputError(f"{path}: every rate is 0. Give the rates in bit/s/Hz.")
+    capacity = np.log2(1 + 10 ** (sinr_db / 10))
+    k = np.argmax(rates - capacity)
+    if notes is not None and rates[k] > capacity[k] + _ROUNDING_BPS_PER_HZ:
+        doubt = (
+            f"{path}: the rates exceed the capacity of one stream, and may be in Mbit/s. At {sinr_db[k]:g} dB "
+            f"the rate is {rates[k]:g}, and the capacity is {capacity[k]:.2f} bit/s/Hz. Divide rates in "
+            "Mbit/s by the bandwidth in MHz."
+        )
+        notes.append(Caution(doubt))
     return RateTable(10 ** (sinr_db / 10), rates)
 
 

@@ -18,7 +18,7 @@ from bpnet.randomness import Stream
 FACING_DEGREES = np.array([30.0, 150.0, 270.0])
 SECTORS = len(FACING_DEGREES)
 DEEPEST_INDOORS_M = 25.0
-_FLOOR_M = 3.0
+_FLOOR_M, _MOST_FLOORS = 3.0, 8
 _SIXTHS = np.exp(1j * np.pi / 3 * np.arange(6))
 
 
@@ -49,6 +49,16 @@ class Deployment(ABC):
 
     @abstractmethod
     def crowd(self, seed: int, drop: int) -> Crowd: ...
+
+    @property
+    @abstractmethod
+    def ground_range_m(self) -> tuple[float, float]:
+        """Give the least and the greatest distance along the ground from a site to a user."""
+
+    @property
+    def user_heights_m(self) -> Floats:
+        """Give every height that a user can have, in rising order."""
+        return np.array([self.user_height_m])
 
     def offsets(self, places: Complexes) -> Complexes:
         """[users, sites] from each site to each user."""
@@ -99,6 +109,14 @@ class Hexagons(Deployment):
         ]
         return self.spacing_m * np.array([0j, *steps])
 
+    @property
+    def ground_range_m(self) -> tuple[float, float]:
+        return self.min_distance_m, self.spacing_m * (len(self.sites) / 3) ** 0.5
+
+    @property
+    def user_heights_m(self) -> Floats:
+        return self.user_height_m + _FLOOR_M * np.arange(_MOST_FLOORS if self.indoor_share else 1)
+
     def offsets(self, places: Complexes) -> Complexes:
         """From the nearest of the seven copies of each site."""
         nearest = direct = super().offsets(places)
@@ -110,7 +128,7 @@ class Hexagons(Deployment):
         rng, users = randomness.generator(seed, Stream.LAYOUT, drop), self.users
         indoors, coated = rng.random((2, users)) < [[self.indoor_share], [0.5]]
         depth_m = indoors * rng.uniform(0, DEEPEST_INDOORS_M, (2, users)).min(axis=0)
-        floor = indoors * rng.integers(rng.integers(4, 9, users))
+        floor = indoors * rng.integers(rng.integers(4, _MOST_FLOORS + 1, users))
         walls_db = tr38901.wall_loss_db(self.carrier_ghz, coated, depth_m, rng.standard_normal(users))
         offset, too_near = np.zeros(users, complex), np.arange(users)
         while len(too_near):
@@ -130,6 +148,10 @@ class Hall(Deployment):
     @cached_property
     def sites(self) -> Complexes:
         return self.spacing_m * (np.arange(-2.5, 3) + np.array([[-0.5j], [0.5j]])).ravel()
+
+    @property
+    def ground_range_m(self) -> tuple[float, float]:
+        return 0.0, self.spacing_m * abs(5.5 + 1.75j)
 
     def crowd(self, seed: int, drop: int) -> Crowd:
         x, y = randomness.generator(seed, Stream.LAYOUT, drop).uniform(-0.5, 0.5, (2, self.users))

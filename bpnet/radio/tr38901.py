@@ -14,6 +14,7 @@ from bpnet.model.arrays import Floats, Mask
 INDOOR_SHADOWING_DB = 7.0
 """For an indoor user of an outdoor station, in sight or not."""
 COLUMN_ELEMENTS = 10
+USER_HEIGHTS_M = (1.5, 22.5)
 _LIGHT_M_PER_NS = 0.2998
 
 
@@ -35,6 +36,14 @@ class Path:
 class Propagation(ABC):
     shadowing_db: ClassVar[tuple[float, float]]
     """The deviations in sight and out of sight."""
+    distances_m: ClassVar[tuple[float, float]] = (10.0, 5000.0)
+    """The formulas hold between these distances: along the ground outdoors, and direct in a hall."""
+    station_m: ClassVar[float | None] = None
+    """An outdoor model holds for stations of this height, and for users within `USER_HEIGHTS_M`."""
+
+    def highest_clutter_m(self, user_m: float) -> float:
+        """Give the height that a station must exceed for the breakpoint distance to be positive."""
+        return 1.0
 
     @abstractmethod
     def sight_chance(self, outdoor_m: Floats, user_m: Floats) -> Floats:
@@ -55,6 +64,10 @@ class Propagation(ABC):
 
 class UrbanMacro(Propagation):
     shadowing_db = (4.0, 6.0)
+    station_m = 25.0
+
+    def highest_clutter_m(self, user_m: float) -> float:
+        return 12 + 3 * ((user_m - 13.5) // 3) if user_m >= 13.5 else 1.0
 
     def sight_chance(self, outdoor_m: Floats, user_m: Floats) -> Floats:
         return _street_sight(outdoor_m, 63) * (1 + _high_floor_term(outdoor_m, user_m))
@@ -73,6 +86,7 @@ class UrbanMacro(Propagation):
 
 class UrbanMicro(Propagation):
     shadowing_db = (4.0, 7.82)
+    station_m = 10.0
 
     def sight_chance(self, outdoor_m: Floats, user_m: Floats) -> Floats:
         return _street_sight(outdoor_m, 36)
@@ -86,6 +100,7 @@ class UrbanMicro(Propagation):
 
 class OpenOffice(Propagation):
     shadowing_db = (3.0, 8.03)
+    distances_m = (1.0, 150.0)
 
     def sight_chance(self, outdoor_m: Floats, user_m: Floats) -> Floats:
         near = np.exp(-np.maximum(outdoor_m - 5, 0) / 70.8)

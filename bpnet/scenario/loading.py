@@ -15,7 +15,7 @@ import tomli_w
 
 from bpnet.cluster.shipping import fingerprint
 from bpnet.emulator.scheme import Scheme, Task
-from bpnet.errors import Flag, InputError, at, check_format, suggest
+from bpnet.errors import Caution, Flag, InputError, at, check_format, suggest
 from bpnet.files.text import read_text
 from bpnet.node.protocol import Protocol
 from bpnet.protocols.shipped import SHIPPED
@@ -153,7 +153,7 @@ def load_study(
         _input_hashes(scenario, world),
         code,
         [*notes, *cautions],
-        cautions,
+        [*(note for note in notes if isinstance(note, Caution)), *cautions],
     )
 
 

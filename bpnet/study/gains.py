@@ -1,5 +1,6 @@
 """The gains that a run of a scenario meets, as dense arrays."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -48,6 +49,8 @@ class StudyGains:
 def gains_of(source: ScenarioSource, overrides: Mapping[str, Any] | None) -> StudyGains:
     # The gains are the same for every scheme, so none of the scenario's own need load or fit.
     study = load_study(source, {**(overrides or {}), "schemes": {"reuse-1": {}}})
+    for caution in study.cautions:
+        logging.getLogger("bpnet").warning("%s", caution)
     world, links, drops = study.world, study.world.links, study.scenario.drop_range
     if not isinstance(network := world.network, RadioNetwork | CellNetwork):
         raise InputError("A problem of your own has a mixing in place of gains. Take it from the problem.")
