@@ -22,7 +22,7 @@ from bpnet.files.formats import ARRAY_LIMIT_BYTES, Content
 from bpnet.files.gain_format import check_size
 from bpnet.files.text import too_large
 
-_NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|(global )?(float |u?int\d+ )?(matrix|scalar)")
+_NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|(global )?(float |u?int\d+ )?(complex )?(matrix|scalar)")
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -99,7 +99,7 @@ def _hdf5(content: Content) -> Iterator[Variable]:
             name, kind = name.replace("/value", ""), item.parent["type"][()].decode()
         # MATLAB, Octave and Julia write column by column, so HDF5 sees their axes reversed.
         reverse = bool(kind) or content.data.startswith((b"MATLAB", b"Julia data", b"HDF5-based Julia"))
-        obstacle = _class_obstacle(kind.replace("complex ", "") or "double")
+        obstacle = _class_obstacle(kind or "double")
         if item.external or item.is_virtual:
             obstacle = Obstacle("keeps its values in other files. Copy them into this one")
         if {"scale_factor", "add_offset"} & set(item.attrs):
@@ -129,7 +129,8 @@ def _mat(content: Content) -> Iterator[Variable]:
 def _octave_text(content: Content) -> Iterator[Variable]:
     def load(block: str, shape: tuple[int, ...], order: Any) -> NDArray[Any]:
         words = re.sub(r"(?m)^[#%].*", "", block).replace("NA", "nan").split()
-        return np.array(words, float).reshape(shape, order=order)
+        numbers = np.array([part for word in words for part in word.strip("()").split(",")], float)
+        return (numbers.view(complex) if "(" in words[0] else numbers).reshape(shape, order=order)
 
     for block in re.split(r"(?m)^[#%] name: ", content.text)[1:]:
         name, kind, rest = (*block.split("\n", 2), "")[:3]
@@ -166,9 +167,11 @@ def _json(content: Content) -> Iterator[Variable]:
     given = json.loads(content.text)
     for name, value in given.items() if isinstance(given, dict) else [("", given)]:
         cells = np.array(value, object)
-        plain = {*map(type, cells.ravel())} <= {int, float, type(None)}
+        kinds = {*map(type, cells.ravel())}
+        is_complex = str in kinds and any(str(cell).endswith(("j", "j)")) for cell in cells.ravel())
+        plain = is_complex or kinds <= {int, float, type(None)}
         obstacle = None if plain else Obstacle("is not an array of numbers whose rows have one length")
-        yield Variable(name, cells.shape, partial(cells.astype, float), obstacle)
+        yield Variable(name, cells.shape, partial(cells.astype, complex if is_complex else float), obstacle)
 
 
 def _class_obstacle(kind: str) -> Obstacle | None:

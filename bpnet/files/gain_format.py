@@ -38,6 +38,8 @@ class GainFormat:
     sounding_dbm: the power sent while measuring, which turns received dBm into gains.
     stack: the axis of a 3-D array that counts instances, where its shape does not tell.
     missing: "zero" takes a cross gain with no reading for no coupling.
+    floor: this value, in the file's unit, and all weaker ones mean "not heard". By default it is detected.
+    stations: the names or patterns of the columns that are stations, in a table of users by stations.
     """
 
     unit: Literal["linear", "db", "loss-db"] = "linear"
@@ -50,6 +52,8 @@ class GainFormat:
     sounding_dbm: float | None = None
     stack: Literal["first", "last"] | None = None
     missing: Literal["zero"] | None = None
+    floor: float | None = None
+    stations: str | Sequence[Name] | None = None
 
     def __post_init__(self) -> None:
         for key, known in _CHOICES.items():
@@ -104,6 +108,8 @@ _PLAIN_FORMS: dict[str, tuple[Callable[[Any], object], str]] = {
     ),
     "where": (_selection, "a value or values for each column"),
     "sounding_dbm": (lambda power: _given(power, math.isfinite(power)), "a finite power"),
+    "floor": (lambda value: _given(value, not math.isnan(value)), "a number"),
+    "stations": (_names, "names of columns, or a pattern"),
 }
 
 
@@ -115,11 +121,15 @@ class Gains:
     note: str
     rows: Literal["rx", "tx"] = "rx"
     """What the rows of the file's matrix were taken for."""
+    doubtful: bool = False
+    """Whether the note holds a warning, which must stay with the results."""
 
 
 def option(key: str, value: str = "") -> str:
     """Names a setting for both of its users: the command line and scenario files."""
     flag, name = f"--{key.replace('_', '-')}", "pairs" if key == "links" else key
+    if key in ("floor", "stations"):  # these have no flag
+        return f"network.{key} = {value}" if value else f"network.{key}"
     if value.replace("-", "").isalpha() and value.islower():
         return f'{flag} {value} (in a scenario, {name} = "{value}")'
     return f"{flag} {value}".rstrip() + f" (in a scenario, `{name}`)"

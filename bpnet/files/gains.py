@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bpnet.arguments import PATH, checked, instance
-from bpnet.errors import InputError
+from bpnet.errors import Caution, InputError
 from bpnet.files.formats import identify
 from bpnet.files.gain_format import GainFormat, Gains, check_size, option
 from bpnet.files.matrix import array_matrix, matrix_gains
@@ -28,6 +28,7 @@ _PLAIN = GainFormat()
 @checked(path=PATH, form=instance(GainFormat))
 def read_gains(path: str | os.PathLike[str], form: GainFormat = _PLAIN) -> Gains:
     """The linear power gains `[instance, rx, tx]` in a table or an array file, gzipped or not."""
+    form.refuse("A file of pairs", "links", "stations")
     return _read(path, form, square=True)
 
 
@@ -44,14 +45,14 @@ def _read(path: str | os.PathLike[str], form: GainFormat, square: bool) -> Gains
         gains = matrix_gains(array_matrix(content, form, square), form, square)
     else:
         form.refuse(sheet.source, "one table", *(["variable"] if content.kind != "XLSX" else []))
-        if listed := listed_pairs(sheet, form, square):
+        if (form.columns or not form.stations) and (listed := listed_pairs(sheet, form, square)):
             gains = rowwise_gains(*listed, form, square)
         else:
             matrix = text_matrix(sheet, form, square)
             form.refuse(sheet.source, "one matrix", "where", "stack")
             gains = matrix_gains(matrix, form, square)
-    summary = _summary(gains.values, form, square)
-    return replace(gains, note=f"Read {(sheet or content).source} as {gains.note}. {summary}")
+    note = f"Read {(sheet or content).source} as {gains.note}. {_summary(gains.values, form, square)}"
+    return replace(gains, note=Caution(note) if gains.doubtful else note)
 
 
 def checked_gains(array: ArrayLike, source: str) -> Floats:

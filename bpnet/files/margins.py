@@ -11,6 +11,7 @@ from bpnet.errors import InputError
 from bpnet.files.nodes import RX_WORDS, TX_WORDS, is_name, is_summary, name_key, node_name, same_family
 from bpnet.files.numbers import is_blank, is_number, is_word
 from bpnet.files.sheet import Row, Sheet
+from bpnet.files.stations import is_quantity
 
 _OF_LABELS = re.compile(
     f"({TX_WORDS}|{RX_WORDS}|ue|user|bs|station|cell|ap|node|link|row|labels?|names?|id|idx|index"
@@ -39,7 +40,8 @@ def find_header(sheet: Sheet, titles: list[Row], body: list[Row], square: bool) 
         has_filler = {row.cell(margin + i) for i, row in enumerate(body)} == {corner}
         mirrored = mirrored and not (corner and has_filler)
         may_head = is_blank(corner) or (is_word(corner) and len(body) == size and not headed)
-        if heads_labels(corner) or (may_head and (mirrored or _like_ids(top, rest))):
+        is_survey = not square and len(corner) > 1 and is_quantity(corner)
+        if heads_labels(corner) or is_survey or (may_head and (mirrored or _like_ids(top, rest))):
             return whole
         if is_blank(corner):
             in_doubt = bool(_distinct_wholes(top) and _distinct_wholes(left)) and not has_filler

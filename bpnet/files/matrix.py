@@ -63,11 +63,11 @@ def matrix_gains(matrix: Matrix, form: GainFormat, square: bool) -> Gains:
             left_out.append(f"the {what} {quoted(names[axis][i] for i in unused)}")
     raw = matrix.raw[:, np.array(kept[0])[:, None], kept[1]]
     serving = np.broadcast_to(np.eye(raw.shape[1], raw.shape[2], dtype=bool) & square, raw.shape)
-    gains, remarks = linear_gains(
+    gains, remarks, doubtful = linear_gains(
         raw, serving, form, lambda at: matrix.place((at[0], kept[0][at[1]], kept[1][at[2]]))
     )
     values = np.ascontiguousarray(gains if said == "rx" else gains.swapaxes(1, 2))
-    return Gains(values, note + leaving_out(left_out) + remarks, said)
+    return Gains(values, note + leaving_out(left_out) + remarks, said, doubtful)
 
 
 def _orientation(
@@ -75,6 +75,8 @@ def _orientation(
 ) -> tuple[Literal["rx", "tx"], str]:
     """What the rows are, and on whose word. All that speaks of it must agree."""
     voices = {form.rows: option("rows", form.rows)} if form.rows else {}
+    if form.stations:
+        voices.setdefault("rx", option("stations"))
     for axis, words in (*matrix.hints, *enumerate(matrix.labels)):
         if (roles := {role(word, cellular=not square) for word in words}) in ({"rx"}, {"tx"}):
             voices.setdefault(
@@ -113,9 +115,8 @@ def array_matrix(content: Content, form: GainFormat, square: bool) -> Matrix:
     source = content.source
     with damage_reported(content):
         variables = {variable.name: variable for variable in LISTERS[content.kind](content)}
-    form.refuse(
-        source, f"{content.kind} data", "columns", "where", *(["variable"] if "" in variables else [])
-    )
+    unfit = ["columns", "where", "stations", *(["variable"] if "" in variables else [])]
+    form.refuse(source, f"{content.kind} data", *unfit)
     variable = _choose(variables, form, source, square)
     where = f"{source}, variable {quoted(variable.name)}" if variable.name else source
     if variable.obstacle:

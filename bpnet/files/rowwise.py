@@ -71,7 +71,10 @@ def listed_pairs(sheet: Sheet, form: GainFormat, square: bool) -> tuple[Table, l
         labelled = len(body) == len(down) == 2 and (not may_be_list or down in ({"0", "1"}, {"1", "2"}))
         fits = len(body) == 3 or labelled or (len(body) == 4 and "".join(body[0].cells) in ("012", "123"))
     else:
-        fits, may_be_list = True, len(down) < len(body) and not (has_header and same_family(titles[-1].cells))
+        fits, may_be_list = (
+            True,
+            len(down) < len(body) and not (has_header and same_family(titles[-1].cells[1:])),
+        )
     may_be_matrix = fits and all(is_number(row.cells[1]) for row in (body[::2] if form.links else body))
     if may_be_matrix and may_be_list:
         raise InputError(
@@ -112,7 +115,7 @@ def rowwise_gains(table: Table, columns: list[int], form: GainFormat, square: bo
     """
     source, table = table.sheet.source, table.without_summaries([0, *columns[:2]])
     # Stored scenarios spell out rows = "rx" for every file.
-    form.refuse(source, "rows of tx, rx, gain", "stack", *(["rows"] if form.rows == "tx" else []))
+    form.refuse(source, "rows of tx, rx, gain", "stack", "stations", *(["rows"] if form.rows == "tx" else []))
     name, heard = cache(link_name if square and not form.links else node_name), defaultdict(list)
     for row in _selected(table, form):
         heard[_name(table, row, columns[0], name), _name(table, row, columns[1], name)].append(row)
@@ -143,7 +146,7 @@ def rowwise_gains(table: Table, columns: list[int], form: GainFormat, square: bo
         for row, tx, rx in used
     ]
     pair = np.ravel_multi_index(tuple(np.array(at).T), shape)
-    gains, remarks = linear_gains(
+    gains, remarks, doubtful = linear_gains(
         table.numbers(rows, columns[2:], blanks=True)[:, 0],
         np.array([(tx, rx) in served for _, tx, rx in used]),
         form,
@@ -175,7 +178,8 @@ def rowwise_gains(table: Table, columns: list[int], form: GainFormat, square: bo
     left_out = table.left_out([*columns, *stacked, *_wanted(table, form)])
     if unused := len(table.rows) - len(rows):
         left_out.insert(0, f"{count(unused, 'row')} of other nodes{' or not selected' * bool(form.where)}")
-    return Gains(mean[order].astype(np.float64, copy=False), note + leaving_out(left_out) + remarks)
+    values = mean[order].astype(np.float64, copy=False)
+    return Gains(values, note + leaving_out(left_out) + remarks, doubtful=doubtful)
 
 
 def _name(table: Table, row: Row, column: int, name: Callable[[str], str]) -> str:

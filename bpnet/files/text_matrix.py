@@ -6,11 +6,22 @@ from bpnet.errors import InputError
 from bpnet.files.gain_format import GainFormat, check_heading_unit, check_size, option
 from bpnet.files.margins import find_header, heads_labels, holds_labels, starts_with_ids
 from bpnet.files.matrix import Matrix
-from bpnet.files.nodes import RX_WORDS, TX_WORDS, corner_role, is_name, is_summary, name_key, same_family
+from bpnet.files.nodes import (
+    RX_WORDS,
+    TX_WORDS,
+    corner_role,
+    is_name,
+    is_summary,
+    name_key,
+    role,
+    same_family,
+)
 from bpnet.files.numbers import is_blank, is_number, is_word, parse_numbers
 from bpnet.files.sheet import Row, Sheet
+from bpnet.files.stations import check_one_kind, is_quantity, station_columns
 from bpnet.files.tables import without_footer
 from bpnet.files.text import count, quoted
+from bpnet.files.values import level_db
 
 _NOT_GAINS = re.compile("(noise|(tx)?power|weight)(dbm?|m?w)?")
 _ROWS_ARE = re.compile(rf"(?i)\b(?:(row)|column)s?\W+(?:(?:are|is|the|an?)\W+)*({TX_WORDS}|{RX_WORDS})\b")
@@ -66,19 +77,29 @@ def text_matrix(sheet: Sheet, form: GainFormat, square: bool) -> Matrix:
     named = [j for j in filled if holds_labels(heads[j], [row.cell(j) for row in body])]
     named += [j for j in filled[:1] if header and is_blank(heads[j]) and j not in named]
     body = [row for row in body if not any(_is_no_node(row.cell(j)) for j in named or filled[:1])]
-    columns = [j for j in filled if j not in named and not _is_no_node(heads[j])]
-    if body and columns and not named:
+    numeric = [j for j in filled if j not in named and not _is_no_node(heads[j])]
+    columns = numeric if square else station_columns(source, heads, numeric, form)
+    is_survey = len(columns) < len(numeric)
+    if body and columns and not (named or is_survey or form.stations):
         grid = [[row.cell(j) for row in body] for j in columns]
         if starts_with_ids(sheet, [heads[j] for j in columns], grid, square):
             named.append(columns.pop(0))
-    left = max((j for j in named if j < min(columns, default=0)), default=min(named, default=None))
+    before = [j for j in named if j < min(columns, default=0)]
+    # The times and places of a survey may repeat, and so may whatever follows the gains. They label no user.
+    must_label = named if square else [j for j in before if not (is_quantity(heads[j]) or form.stations)]
+    distinct = [j for j in named if j not in columns and len({row.cell(j) for row in body}) == len(body)]
+    named = sorted({*must_label, *distinct})
+    left = max({*named} & {*before}, default=min(named, default=None))
+    if not square and (form.rows == "tx" or any(role(row.cell(left or 0), True) == "tx" for row in body)):
+        body = [row for row in body if not is_quantity(row.cell(left or 0))]
     corner, *down = [""] if left is None else [heads[left], *(row.cell(left) for row in body)]
     across = [heads[j] for j in columns] if header else []
     is_paired = form.links and down and across
     if not (body and columns) or (square and len(body) != len(columns) and not is_paired):
         raise _not_square(sheet, header, every_row, len(columns), len(filled))
     if len(set(down)) < len(down):
-        raise InputError(f"{source} uses a label twice among {quoted(down)}. {_if_rows(body[0])}")
+        cure = "" if square else f" If each row is a user of its own, set {option('stations')}."
+        raise InputError(f"{source} uses a label twice among {quoted(down)}. {_if_rows(body[0])}{cure}")
     if corner in down or (sheet.separator == " " and same_family([corner, *across])):
         raise InputError(
             f"{source}: the labels do not fit the cells, as when blanks hide an empty cell. "
@@ -93,7 +114,7 @@ def text_matrix(sheet: Sheet, form: GainFormat, square: bool) -> Matrix:
 
     hints = [(int(bool(names)), [corner_role(corner)]), *((0, row.cells) for row in names)]
     hints += [(0, [row.cell(j) for row in body if row.cell(j)]) for j in named]
-    above = [row.cells[columns[0] :] for row in titles[-2:] if sheet.separator != " "]
+    above = [row.cells[columns[0] :] for row in titles[-2:] if sheet.separator != " " and row != header]
     hints += [(1, [cell]) for cells in above for cell in cells if left is not None and heads_labels(cell)]
     for line in (" ".join(row.cells) for row in (*sheet.comments, *titles, header) if row):
         check_heading_unit(line, form, source)
@@ -110,8 +131,13 @@ def text_matrix(sheet: Sheet, form: GainFormat, square: bool) -> Matrix:
         for k, cell in enumerate(map(row.cell, columns))
     ]
     raw = parse_numbers(cells, lambda i: place((0, *divmod(i, len(columns))))[0], sheet.separator)
+    raw = raw.reshape(1, len(body), -1)
+    if not (square or form.stations):
+        check_one_kind(
+            source, across or [str(j + 1) for j in columns], level_db(raw[0], form.unit), is_survey
+        )
     layout = f"a {'labelled ' if down or across else ''}{len(body)} x {len(columns)} matrix"
-    return Matrix(source, raw.reshape(1, len(body), -1), place, layout, left_out, hints, (down, across))
+    return Matrix(source, raw, place, layout, left_out, hints, (down, across))
 
 
 def _is_no_node(label: str) -> bool:

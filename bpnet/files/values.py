@@ -13,16 +13,17 @@ from bpnet.model.arrays import Floats, Ints, Mask
 Place = Callable[[tuple[int, ...]], tuple[str, str]]
 """Where the value at an index stands, and how it is written there."""
 
+COMPLEX_RECORDS = (("real", "imag"), ("r", "i"), ("re", "im"), ("re_", "im_"))  # as in MAT v7.3 and JLD
 NO_COUPLING = {"linear": 0.0, "db": -np.inf, "loss-db": np.inf}
 # Marks for "no reading" are 0, -1, 127, -128, 9999 and the like. docs/gain-files.md gives the rule.
 _LOSSLESS_DB, _NEAR_DB, _PATH_DB, _NOTHING_DB = -1, -10, -30, -300
 _FLOORS_DB = (-127, -128, -200, -255)
+_WEAK_DB, _DEEP_DB, _BOTTOM_DB = -90, -150, -199.999
 _APART_DB, _LOUD_DB, _ABSURD_DB, _OVERFLOW_DB = 20, 60, 100, 3000
 
 
 def check_real(dtype: np.dtype[np.generic], source: str) -> None:
-    # MAT v7.3 stores complex numbers as records.
-    if dtype.kind == "c" or dtype.names in (("real", "imag"), ("r", "i")):
+    if dtype.kind == "c" or dtype.names in COMPLEX_RECORDS:
         raise InputError(f"{source} holds complex values. {COMPLEX_CURE}")
     if dtype.kind not in "fiu":
         what = {"O": "Python objects (pickles are never loaded)", "b": "true and false", "V": "records"}
@@ -31,19 +32,26 @@ def check_real(dtype: np.dtype[np.generic], source: str) -> None:
         )
 
 
+def level_db(raw: Floats, unit: str) -> Floats:
+    with np.errstate(all="ignore"):
+        return 10 * np.log10(raw) if unit == "linear" else raw if unit == "db" else -raw
+
+
 def linear_gains(
     raw: Floats, serving: Mask, form: GainFormat, place: Place, pair: Ints | None = None
-) -> tuple[Floats, str]:
-    """`raw`, `10^((raw - sounding_dbm) / 10)` or `10^(-raw / 10)` by the unit, and sentences for the note.
+) -> tuple[Floats, str, bool]:
+    """Give the linear gains, sentences for the note, and whether those sentences hold a warning.
 
-    `pair` numbers the pair of nodes of each reading, where they repeat. One that must stay out of its
-    pair's mean comes back as NaN.
+    By the unit, a gain is `raw`, `10^((raw - sounding_dbm) / 10)` or `10^(-raw / 10)`. `pair` numbers the
+    pair of nodes of each reading, where they repeat. A reading that must stay out of its pair's mean is NaN.
     """
     with np.errstate(all="ignore"):
-        level = 10 * np.log10(raw) if form.unit == "linear" else raw if form.unit == "db" else -raw
+        level = level_db(raw, form.unit)
         gains = raw + 0.0 if form.unit == "linear" else 10 ** ((level - (form.sounding_dbm or 0)) / 10)
     odd, marks = _unlike_a_path(raw, level, serving, form.unit)
     refuse_impossible(np.where(marks, 0, gains), place, f"give {option('unit', 'db')}")
+    floor, doubt = _floor(raw, np.where(marks, np.nan, level), serving, form)
+    marks |= floor
     absent = marks | np.isnan(raw)
     spare = np.zeros_like(absent)
     if pair is not None:
@@ -53,7 +61,7 @@ def linear_gains(
         with np.errstate(invalid="ignore"):
             marks |= suspect & np.isfinite(best[pair]) & (np.abs(level - best[pair]) >= _APART_DB)
         spare = (marks | absent & bool(form.missing)) & (best[pair] > -np.inf)
-    for index in np.argwhere(absent & ~spare & (serving | (not form.missing)))[:1]:
+    for index in np.argwhere(absent & ~spare & (serving | ~floor & (not form.missing)))[:1]:
         where, cell = place(at := tuple(index.tolist()))
         what = "no gain that a radio gives here" if marks[at] else "not a number"
         fault = {"": "the cell is empty", "nan": "the gain is NaN"}.get(
@@ -64,17 +72,52 @@ def linear_gains(
         )
         if serving[at]:
             cure = f"A link needs its own gain. If the file names nodes, pair them with {option('links')}"
-        if marks[at] and abs(level[at]) < -_NEAR_DB:
+        if floor[at]:
+            cure += f". If the value is true, set {option('floor', f'{NO_COUPLING[form.unit]:g}')}"
+        elif marks[at] and abs(level[at]) < -_NEAR_DB:
             cure += ". If the value is true, add a fraction to it"
         raise InputError(f"{where}: {fault}. {cure}.")
     gains[absent], gains[spare] = 0.0, np.nan
     remarks = {
         "Left out of the means, as no reading": spare,
         "Taken as no coupling": absent & ~spare & ~marks,
-        "Taken as no coupling, as no radio gives it": marks & ~spare,
+        "Taken as no coupling, as no radio gives it": marks & ~spare & ~floor,
+        "Taken as not heard, as it is the file's floor": floor & ~spare,
         "Kept, though unlike the other gains": odd & ~marks,
     }
-    return gains, "".join(f". {what}: {_named(mask, place)}" for what, mask in remarks.items() if mask.any())
+    text = "".join(f". {what}: {_named(mask, place)}" for what, mask in remarks.items() if mask.any())
+    for value in raw[doubt & ~spare][:1].tolist():
+        text += (
+            f". The value {value:g} may be a floor that means 'not heard'. If it is, set "
+            f"{option('floor', str(value))}; if it is a true gain, set it to {NO_COUPLING[form.unit]:g}"
+        )
+    return gains, text, bool((doubt & ~spare).any())
+
+
+def _floor(raw: Floats, level: Floats, serving: Mask, form: GainFormat) -> tuple[Mask, Mask]:
+    """Find the values that are taken for "not heard", and those that the user should be asked about."""
+    finite, nothing = np.isfinite(level), np.zeros(level.shape, bool)
+    if form.floor is not None:
+        return finite & (raw >= form.floor if form.unit == "loss-db" else raw <= form.floor), nothing
+    if not (finite & (level <= _WEAK_DB)).any():
+        return nothing, nothing
+    # True gains thin out towards the weakest, but a floor is a pile of equal values.
+    levels, counts = np.unique(level[finite & ~serving], return_counts=True)
+    piled = len(levels) > 2 and counts.max() >= max(
+        3, 2 * np.sort(counts)[-2], 10 * counts[: counts.argmax()].sum()
+    )
+    low = levels[counts.argmax()] if piled else level[finite].min()
+    found, above = finite & (level == low), level[finite & (level > low)]
+    if low > _WEAK_DB or not (above > _DEEP_DB).any():
+        return nothing, nothing
+    gap, is_round = above.min() - low, low <= _BOTTOM_DB and np.isclose(low, np.round(low), 0, 1e-5)
+    if found.sum() == 1 and serving.any() and not (serving[found].any() or form.missing):
+        return nothing, nothing  # one faint cross gain does no harm
+    if (is_round and (piled or gap >= 2 * _APART_DB)) or (piled and low <= _DEEP_DB and gap >= _APART_DB):
+        return found, nothing
+    # Whoever says that gains are missing, in a file that lacks none, most likely means the pile.
+    is_meant = piled and form.missing and finite.all() and gap >= _APART_DB / 2
+    return found & bool(is_meant), found & (piled or (is_round and gap >= _APART_DB))
 
 
 def refuse_impossible(gains: Floats, place: Place, db_cure: str) -> None:

@@ -133,6 +133,7 @@ class GainFile(Sparse):
     where: dict[str, str | int | float] | None = None
     sounding_dbm: Decibels | None = None
     missing: Literal["zero"] | None = None
+    floor: Annotated[float, Field(allow_inf_nan=True)] | None = None
 
 
 class Cells(Sparse):
@@ -158,6 +159,8 @@ class Cells(Sparse):
     columns: Annotated[list[str], Field(min_length=3, max_length=3)] | None = None
     where: dict[str, str | int | float] | None = None
     sounding_dbm: Decibels | None = None
+    floor: Annotated[float, Field(allow_inf_nan=True)] | None = None
+    stations: str | list[str | int] | None = None
 
 
 class OwnProblem(Section):

@@ -74,8 +74,8 @@ def _refuse_breakdown(deployment: Deployment) -> None:
     )
     if nearest.slant_m.min() < 0.3 / deployment.carrier_ghz:
         raise InputError(
-            "TR 38.901's path loss breaks down within a wavelength of a station, and users can come that near. "
-            "Keep network.station_height_m at least 1 m from network.user_height_m"
+            "TR 38.901's path loss breaks down within a wavelength of a station, and users can come that "
+            "near. Keep network.station_height_m at least 1 m from network.user_height_m"
             f"{', or raise network.min_distance_m' * isinstance(deployment, Hexagons)}."
         )
 
@@ -112,8 +112,8 @@ def _doubts(deployment: Deployment) -> Iterator[str]:
         yield _outside(f"Users can be {farthest_m:,.0f} m from a station", covered, too_far)
     if (tilt := deployment.tilt_degrees) < 90:
         yield (
-            f"network.tilt_degrees = {tilt:g} aims the antennas {90 - tilt:g} degrees above the horizon, as it "
-            f"counts from the zenith. For a downtilt of {min(tilt, 90 - tilt):g} degrees, set it to "
+            f"network.tilt_degrees = {tilt:g} aims the antennas {90 - tilt:g} degrees above the horizon, as "
+            f"it counts from the zenith. For a downtilt of {min(tilt, 90 - tilt):g} degrees, set it to "
             f"{90 + min(tilt, 90 - tilt):g}."
         )
 

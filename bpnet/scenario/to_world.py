@@ -112,7 +112,7 @@ def _pairs(
             f"{count:,} links make {count**2:.1e} pairs. Past {MOST_DENSE_LINKS:,} links, set "
             "network.edges_below_noise_db and network.scoring_below_noise_db, as the scenario 'city' does."
         )
-    links, family, _, cutoffs = _radio(scenario, section, count, rate, utility)
+    links, family, _, cutoffs = _radio(scenario, section, count, rate, utility, notes)
     return links, RadioNetwork(source, family, _fading(scenario), *cutoffs)
 
 
@@ -127,7 +127,7 @@ def _cells(
     if not isinstance(source, Deployment):
         notes += note_instances(len(source), scenario)
     count, sectors = (source.cells, SECTORS) if isinstance(source, Deployment) else (source.shape[2], 1)
-    links, family, power_w, cutoffs = _radio(scenario, section, count, rate, Utility())
+    links, family, power_w, cutoffs = _radio(scenario, section, count, rate, Utility(), notes)
     network = CellNetwork(source, family, _fading(scenario), *cutoffs, power_w=power_w)
     scheduler = Scheduler(rate, len(links.objective.noise))
     most_users = int(network.users(scenario.seed, scenario.drop_range[:1]).counts.max())
@@ -137,14 +137,19 @@ def _cells(
 
 
 def _radio(
-    scenario: schema.Scenario, section: schema.Sparse, count: int, rate: SinrRate, utility: Utility
+    scenario: schema.Scenario,
+    section: schema.Sparse,
+    count: int,
+    rate: SinrRate,
+    utility: Utility,
+    notes: list[str],
 ) -> tuple[Links, Family, Floats, tuple[Floats, Floats]]:
     """The links, their family and largest powers, and the least gains of an edge and of a scored pair."""
     radio = scenario.radio
     power_w = _watts(np.array(_each(radio.power_dbm, count, "radio.power_dbm")))
     thermal_dbm = radio.noise_dbm_per_hz + 10 * math.log10(radio.bandwidth_mhz * 1e6) + radio.noise_figure_db
     noise_w = _watts(thermal_dbm if radio.noise_dbm is None else radio.noise_dbm)
-    families, which = _families(scenario.candidates, count)
+    families, which = _families(scenario.candidates, count, notes)
     vectors, counts = Links.pad([each.vectors() for each in families])
     family, bands = families[0], len(families[0].gain_weights)
     objective = objective_of(np.full(bands, noise_w / bands), rate, utility)
@@ -203,7 +208,7 @@ def _source(section: schema.Sparse, notes: list[str], settled: dict[str, Any]) -
     return gains.values
 
 
-def _families(section: schema.Candidates, count: int) -> tuple[list[Family], Any]:
+def _families(section: schema.Candidates, count: int, notes: list[str]) -> tuple[list[Family], Any]:
     """The distinct families, and [links] which one each link has."""
     key = "beams" if isinstance(section, schema.Beams) else "levels"
     sizes, which = np.unique(_each(getattr(section, key), count, f"candidates.{key}"), return_inverse=True)
@@ -219,7 +224,7 @@ def _families(section: schema.Candidates, count: int) -> tuple[list[Family], Any
             raise InputError(
                 "All links use the whole of candidates.codebook_file. Leave out candidates.beams."
             )
-        books = [read_codebook(Path(section.codebook_file), section.antennas)]
+        books = [read_codebook(Path(section.codebook_file), section.antennas, notes)]
     off = np.zeros((int(section.allow_off), section.antennas))
     return [Beams(np.vstack([off, book])) for book in books], which
 

@@ -1,0 +1,70 @@
+"""Decides which columns are stations, in a table of users by stations.
+
+A column of numbers is a station unless its heading names another quantity. The columns that remain must be
+of one kind, or else the user has to name the stations.
+"""
+
+import re
+from collections import Counter
+from fnmatch import fnmatchcase
+from itertools import compress
+
+import numpy as np
+
+from bpnet.errors import InputError
+from bpnet.files.gain_format import GainFormat
+from bpnet.files.nodes import STATION_WORDS, name_key
+from bpnet.files.text import quoted
+from bpnet.model.arrays import Floats
+
+_QUANTITY = re.compile(
+    "(ue|user|rx|gps|pos|position|loc|coord|rel|relative|[en](?=coord))?"
+    "([xyzt]|lat|latitude|lon|lng|long|longitude|easting|northing|alt|altitude|elevation|height|coord|pos"
+    "|position|loc|location|point|floor|level|storey|building|room|space|zone|time|timestamp|ts|date|epoch"
+    "|speed|heading|orientation|direction|dist|distance|device|phone|sample|times){1,2}"
+    "(id|no|number|m|cm|km|meters?|metres?|deg|degrees|s|ms|sec|utc|mps|kmh)?"
+)
+_NUMBERED = re.compile(
+    r"([0-9a-f]{2}[:_-]?){5}[0-9a-f]{2}|(macro|micro|pico|femto)[ _-]?\d*"
+    rf"|(({STATION_WORDS}|tx)[ _-]?)?\d+"
+)
+_PATH_DB, _NEAR_DB = -60, -10
+
+
+def is_quantity(heading: str) -> bool:
+    """Tell whether the heading names something that a survey notes beside its gains, such as a place."""
+    return bool(_QUANTITY.fullmatch(name_key(heading)))
+
+
+def station_columns(source: str, heads: list[str], numeric: list[int], form: GainFormat) -> list[int]:
+    """Choose the stations among the `numeric` columns. Only its exact name can choose another column."""
+    if not form.stations:
+        return [j for j in numeric if not is_quantity(heads[j])] or numeric
+    names, columns = [head or str(j + 1) for j, head in enumerate(heads)], []
+    for wanted in map(str, form.stations):
+        found = [j for j, name in enumerate(names) if name == wanted]
+        found = found or [j for j in numeric if fnmatchcase(names[j].lower(), wanted.lower())]
+        if not found:
+            cure = f"In network.stations, choose from {quoted(names, 40)}."
+            raise InputError(f"{source} has no column of gains named {quoted(wanted)}. {cure}")
+        columns += found
+    return list(dict.fromkeys(columns))
+
+
+def check_one_kind(source: str, names: list[str], level_db: Floats, is_survey: bool) -> None:
+    """Refuse columns that differ from the others in their headings or in their values `[row, column]`.
+
+    Headings that follow no pattern pass, except in a survey, which also has columns of other quantities.
+    """
+    kinds = [re.sub("(?<=[# _-])[a-w]$", "@", _NUMBERED.sub("#", name.casefold())) for name in names]
+    patterns = Counter(kind for kind in kinds if "#" in kind or "@" in kind)
+    usual = next((kind for kind, times in patterns.most_common() if times > 1 or kind == "#"), None)
+    odd = np.array([kind != usual if usual else is_survey or is_quantity(kind) for kind in kinds])
+    known = np.ma.masked_invalid(level_db)
+    if (known < _PATH_DB).any():
+        odd |= ((known.min(axis=0) > _NEAR_DB) & (known.ptp(axis=0) > 0)).filled(False)
+    if odd.any():
+        raise InputError(
+            f"{source}: the columns {quoted(compress(names, odd))} may be stations or something else. Set "
+            'network.stations to a list of the stations, to a pattern such as "bs*", or to "*" for all.'
+        )
