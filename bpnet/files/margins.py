@@ -50,8 +50,7 @@ def find_header(sheet: Sheet, titles: list[Row], body: list[Row], square: bool) 
             in_doubt = is_number(corner) and (both or (mirrored and node_name(corner) == "0"))
         if in_doubt and len(top) > 1:
             raise _ambiguous(sheet, "row and column", "put id in the corner, and nan in any empty cell")
-    # A comment may be prose, so it counts only with names like bs1, bs2.
-    for row in titles[-1:] or [c for c in sheet.comments[-1:] if same_family(c.cells[-2:]) or not c.cell(0)]:
+    for row in titles[-1:] or [c for c in sheet.comments[-1:] if _is_header(c, square)]:
         names = [name for name in row.cells[margin + 1 :] if not is_summary(name)]
         is_prose = sheet.separator == " " and (
             len({*map(is_word, names)}) > 1 or any(map(heads_labels, names))
@@ -96,6 +95,13 @@ def starts_with_ids(sheet: Sheet, heads: list[str], columns: list[list[str]], sq
     if in_doubt and (len(down) == len(columns) or not square):
         raise _ambiguous(sheet, "column", "head it 'id', and write nan in any empty cell")
     return False
+
+
+def _is_header(comment: Row, square: bool) -> bool:
+    """A comment may be prose, so it counts only with names like bs1, bs2, or like those of a survey."""
+    quantities = 0 if square else sum(map(is_quantity, comment.cells))
+    is_numbered = any(is_word(cell) and cell[-1].isdigit() for cell in comment.cells)
+    return same_family(comment.cells[-2:]) or not comment.cell(0) or quantities + is_numbered > 1
 
 
 def _distinct_wholes(cells: Sequence[str]) -> list[int]:

@@ -31,6 +31,8 @@ class Matrix:
     hints: Sequence[tuple[int, Sequence[str]]]
     """Words that may say what the rows (0) or the columns (1) are."""
     labels: tuple[Sequence[str], Sequence[str]] = ((), ())
+    doubt: str = ""
+    """A warning for the note, which holds if the columns are transmitters."""
 
 
 def matrix_gains(matrix: Matrix, form: GainFormat, square: bool) -> Gains:
@@ -67,7 +69,8 @@ def matrix_gains(matrix: Matrix, form: GainFormat, square: bool) -> Gains:
         raw, serving, form, lambda at: matrix.place((at[0], kept[0][at[1]], kept[1][at[2]]))
     )
     values = np.ascontiguousarray(gains if said == "rx" else gains.swapaxes(1, 2))
-    return Gains(values, note + leaving_out(left_out) + remarks, said, doubtful)
+    doubt = matrix.doubt if said == "rx" else ""
+    return Gains(values, note + leaving_out(left_out) + remarks + doubt, said, doubtful or bool(doubt))
 
 
 def _orientation(

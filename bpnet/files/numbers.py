@@ -55,7 +55,7 @@ def complex_parts(cell: str) -> tuple[str, str]:
     """Split a cell such as (1-0,5j) into its real and its imaginary part."""
     plain = re.sub(r" *([+-]) *", r"\1", _plain(cell[:200]).strip("() ")).replace("+-", "-")
     parts = re.fullmatch(rf"(?i)(.*?)([+-]?[0-9.,]+{_EXPONENT})[ij]", plain)
-    return (parts[1] or "0", parts[2]) if parts else (plain, "0")
+    return (parts[1] or "0", parts[2]) if parts else (cell, "0")
 
 
 def parse_numbers(

@@ -115,13 +115,17 @@ def _table_beams(sheet: Sheet) -> tuple[Complexes, list[str]]:
     if is_unclear or any(_NO_ANTENNA.match(name_key(head)) for head in heads):
         need = "a row for each beam and a column for each antenna, as in: 1, 0.5-0.5j"
         raise InputError(f"{sheet.source} starts with {sheet.rows[0]}, but needs {need}")
-    down = [row.cells[0] for row in body]
-    is_label = name_key(heads[0]) in ("", "beam", "beamindex") or holds_labels(heads[0], down)
-    cells = [(row, j) for row in body for j in range(is_label and width > 1, width)]
+    columns = [j for j in range(width) if not _holds_no_entries(heads[j], [row.cell(j) for row in body])]
+    cells = [(row, j) for row in body for j in columns]
     parts = [part for row, j in cells for part in complex_parts(row.cell(j))]
     values = parse_numbers(parts, lambda i: f"{sheet.source}, line {cells[i // 2][0].line}", sheet.separator)
     left_out = [str(row) for row in sheet.rows if not body[0].line <= row.line <= body[-1].line]
-    return values.view(complex).reshape(len(body), -1), left_out + ["the labels in column 1"] * is_label
+    left_out += [f"column {j + 1}" for j in range(width) if j not in columns]
+    return values.view(complex).reshape(len(body), len(columns)), left_out
+
+
+def _holds_no_entries(heading: str, cells: list[str]) -> bool:
+    return name_key(heading) in ("", "beam", "beamindex") or holds_labels(heading, cells)
 
 
 def _closed_up(text: str) -> str:

@@ -26,7 +26,7 @@ _QUANTITY = re.compile(
 )
 _NUMBERED = re.compile(
     r"([0-9a-f]{2}[:_-]?){5}[0-9a-f]{2}|(macro|micro|pico|femto)[ _-]?\d*"
-    rf"|(({STATION_WORDS}|tx)[ _-]?)?\d+"
+    rf"|(({STATION_WORDS}|tx)([ _-][a-z]?)?)?\d+"
 )
 _PATH_DB, _NEAR_DB = -60, -10
 
@@ -51,14 +51,19 @@ def station_columns(source: str, heads: list[str], numeric: list[int], form: Gai
     return list(dict.fromkeys(columns))
 
 
-def check_one_kind(source: str, names: list[str], level_db: Floats, is_survey: bool) -> None:
+def check_one_kind(source: str, names: list[str], level_db: Floats, is_survey: bool) -> bool:
     """Refuse columns that differ from the others in their headings or in their values `[row, column]`.
 
     Headings that follow no pattern pass, except in a survey, which also has columns of other quantities.
+    The result says whether the headings do follow a pattern.
     """
-    kinds = [re.sub("(?<=[# _-])[a-w]$", "@", _NUMBERED.sub("#", name.casefold())) for name in names]
+    kinds = [
+        re.sub("(?<=[# _-])([a-w]|alpha|beta|gamma)$", "@", _NUMBERED.sub("#", name.casefold()))
+        for name in names
+    ]
     patterns = Counter(kind for kind in kinds if "#" in kind or "@" in kind)
-    usual = next((kind for kind, times in patterns.most_common() if times > 1 or kind == "#"), None)
+    usual = "#" if "#" in patterns else next((kind for kind, n in patterns.most_common() if n > 1), None)
+    is_survey = is_survey or 1 < len({*names}) < len(names)
     odd = np.array([kind != usual if usual else is_survey or is_quantity(kind) for kind in kinds])
     known = np.ma.masked_invalid(level_db)
     if (known < _PATH_DB).any():
@@ -68,3 +73,4 @@ def check_one_kind(source: str, names: list[str], level_db: Floats, is_survey: b
             f"{source}: the columns {quoted(compress(names, odd))} may be stations or something else. Set "
             'network.stations to a list of the stations, to a pattern such as "bs*", or to "*" for all.'
         )
+    return usual is not None

@@ -1,6 +1,7 @@
 """Finds the matrix in a table, among its titles, labels and totals."""
 
 import re
+from statistics import median_low
 
 from bpnet.errors import InputError
 from bpnet.files.gain_format import GainFormat, check_heading_unit, check_size, option
@@ -24,6 +25,7 @@ from bpnet.files.text import count, quoted
 from bpnet.files.values import level_db
 
 _NOT_GAINS = re.compile("(noise|(tx)?power|weight)(dbm?|m?w)?")
+_UNIT = re.compile("|dbm?|[ck]?m|met(er|re)s?|m?s|sec|deg(rees)?|m?w|lin(ear)?")
 _ROWS_ARE = re.compile(rf"(?i)\b(?:(row)|column)s?\W+(?:(?:are|is|the|an?)\W+)*({TX_WORDS}|{RX_WORDS})\b")
 
 
@@ -36,7 +38,10 @@ def split_body(sheet: Sheet) -> tuple[list[Row], list[Row]]:
             f"{sheet.source} has no row of numbers: it starts with {rows[0]}. "
             "Write numbers like -3.5e-2, and separate them by commas, semicolons, tabs or blanks."
         )
-    most_words = max(1, sum(map(is_word, last.cells)))
+    # The last row may lack a label or a remark that the rows above it have.
+    alike = [row for row in rows[-9:] if row.span == last.span and any(map(is_number, row.cells))] or [last]
+    words = [sum(map(is_word, row.cells)) for row in alike]
+    most_words = max(1, words[-1], median_low(words))
 
     def is_data(row: Row) -> bool:
         return sum(map(is_word, row.cells)) <= most_words and any(map(is_number, row.cells))
@@ -61,7 +66,7 @@ def text_matrix(sheet: Sheet, form: GainFormat, square: bool) -> Matrix:
     # pandas may put the name of the columns in the corner, and that of the rows on a line of its own.
     names = [row for row in titles[1:][-1:] + body[1:2] if not row.cells[1:] and heads_labels(row.cells[0])]
     titles, body = ([row for row in rows if row not in names] for rows in (titles, body))
-    header = find_header(sheet, titles, body, square)
+    header = find_header(sheet, titles if square else _without_units(titles), body, square)
     body = every_row = [row for row in body if not header or row.line != header.line]
     width = max(len(row.cells) for row in [*body, header] if row)
     for row in body:
@@ -132,12 +137,21 @@ def text_matrix(sheet: Sheet, form: GainFormat, square: bool) -> Matrix:
     ]
     raw = parse_numbers(cells, lambda i: place((0, *divmod(i, len(columns))))[0], sheet.separator)
     raw = raw.reshape(1, len(body), -1)
+    doubt, names_across = "", across or [str(j + 1) for j in columns]
     if not (square or form.stations):
-        check_one_kind(
-            source, across or [str(j + 1) for j in columns], level_db(raw[0], form.unit), is_survey
-        )
+        has_pattern = check_one_kind(source, names_across, level_db(raw[0], form.unit), is_survey)
+        if not has_pattern and form.unit == "loss-db":  # coordinates look just like losses
+            doubt = f". All of {quoted(across)} were taken for stations; confirm that with network.stations"
     layout = f"a {'labelled ' if down or across else ''}{len(body)} x {len(columns)} matrix"
-    return Matrix(source, raw, place, layout, left_out, hints, (down, across))
+    return Matrix(source, raw, place, layout, left_out, hints, (down, across), doubt)
+
+
+def _without_units(titles: list[Row]) -> list[Row]:
+    """Drop a row of units under the header, as it would hide the names that tell stations from places."""
+    if len(titles) < 2 or len(titles[-2].cells) < max(2, len(titles[-1].cells)):
+        return titles
+    units = [bool(_UNIT.fullmatch(name_key(cell))) for cell in titles[-1].cells]
+    return titles[:-1] if 2 * sum(units) > len(units) else titles
 
 
 def _is_no_node(label: str) -> bool:

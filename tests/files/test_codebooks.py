@@ -67,12 +67,13 @@ def test_a_codebook_comes_in_every_format_of_gains(save, name):
         (saved(lambda file: savemat(file, {"W": BOOK.T})), "transpose"),
         (saved(lambda file: savemat(file, {"W": BOOK, "V": BOOK})), "'W', 'V'"),
         (saved(lambda file: np.save(file, BOOK))[:-9], "damaged"),
+        ("1,0\n0.6,(0.8)", "line 2"),
         ("re,im\n1,0\n0,1", "a column for each antenna"),
         ("beam1,beam2\n1,1\n1,-1", "a row for each beam"),
         ("1,0\n1,oops\n0,1", "line 2.*'oops'"),
         ("oops,oops\n1,0\n0,1,1", "line 2"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_codebook_that_may_be_misread_is_refused(save, content, cause):
     with pytest.raises(InputError, match=cause):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bpnet.errors import InputError
+from bpnet.errors import Caution, InputError
 from bpnet.files.gains import GainFormat, read_users_by_stations
 
 LOSS = np.array([[88, 109.5], [94.5, 104], [106, 91.5]])
@@ -46,6 +46,12 @@ def test_other_quantities_are_left_out_and_named(users, other, stations):
         table("time,bs1,bs2", *["09:00:01,{a},{b}"] * 3),
         table("location,date,b3001,b3002", *["O02,10-18-2016 11:15:21,{a},{b}"] * 3),
         table("bs1,bs2,USERID,serving", "{a},{b},2,bs1", "{a},{b},2,bs1", "{a},{b},5,bs2"),
+        table("x,y,bs1,bs2\nm,m,dB,dB", *["42.5,61,{a},{b}"] * 3),
+        table("time,room,bs1,bs2", "9:00,hall,{a},{b}", "9:01,lab,{a},{b}", "9:02,,{a},{b}"),
+        table("# bs1,bs2,x,y", *["{a},{b},42.5,61"] * 3),
+        table("gNB_A1,gNB_B1", *["{a},{b}"] * 3),
+        table("site1_alpha,site1_beta", *["{a},{b}"] * 3),
+        table("x,y,bs1,bs2\n,m,-,-", *["42.5,61,{a},{b}"] * 3),
         "name,u1,u2,u3\nx,1.5,2,3\nbs1,88,94.5,106\nbs2,109.5,104,91.5",
         "location,u1,u2,u3\nbs1,88,94.5,106\nbs2,109.5,104,91.5",
     ],
@@ -95,3 +101,9 @@ def test_stations_are_never_ignored(users, read):
         users("[[60, 70]]", stations="*")
     with pytest.raises(InputError, match=r"network\.stations does not apply"):
         read("1,2\n3,4", stations="*")
+
+
+def test_losses_under_headings_without_a_pattern_are_a_warning(users):
+    text = table("Breite,Nord,Sued", "48.1,{a},{b}", "48.2,{a},{b}", "48.3,{a},{b}")
+    assert isinstance(note := users(text).note, Caution) and "'Breite', 'Nord', 'Sued'" in note
+    assert not isinstance(users(text, stations=["Nord", "Sued"]).note, Caution)
