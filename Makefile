@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench install
+# Many tests start a Python of their own, which is far quicker when it may keep its bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+.PHONY: run test-fast test test-all lint bench install
 
 run: install
 	@$(BIN)/bpnet run femto-onoff
 
+test-fast: .venv/.dev
+	$(PYTEST) -m 'not (ray or browser or root or story)'
+
 test: .venv/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) -m 'not (root or story)'
+
+test-all: test
+	$(PYTEST) -m 'root or story'
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

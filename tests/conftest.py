@@ -1,6 +1,10 @@
-"""One Ray start serves all the tests of a process."""
+"""The markers that sort the tests into tiers, and the fixtures that all folders share.
+
+One Ray start serves all the tests of a process. `pyproject.toml` says what each marker means.
+"""
 
 import itertools
+import os
 import signal
 
 import numpy as np
@@ -15,6 +19,28 @@ settings.load_profile("quick")
 # A shell starts a background job with Ctrl-C ignored, and the tests that send it would wait for ever.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+MARKER_OF_FIXTURE = {"ray_session": "ray", "browser": "browser"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark each test by the fixtures that it uses, before `-m` selects among the tests."""
+    for item in items:
+        for fixture in MARKER_OF_FIXTURE.keys() & item.fixturenames:
+            item.add_marker(MARKER_OF_FIXTURE[fixture])
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Keep Ray from a test without the marker, and from the commands that the test starts.
+
+    bpnet starts no Ray of its own while RAY_ADDRESS is set, and it refuses this address by quoting it.
+    """
+    if item.get_closest_marker("ray"):
+        os.environ.pop("RAY_ADDRESS", None)
+    else:
+        os.environ["RAY_ADDRESS"] = "this test needs pytest.mark.ray"
+
 
 @pytest.fixture(scope="session")
 def ray_session():
@@ -22,6 +48,12 @@ def ray_session():
     with bpnet.Session("ray") as session:
         bpnet.solve([[1.0]], protocol="reuse-1", session=session)
         yield session
+
+
+@pytest.fixture(params=["local", pytest.param("ray", marks=pytest.mark.ray)])
+def session(request):
+    """A test that takes this fixture runs once on each back end."""
+    return request.getfixturevalue("ray_session") if request.param == "ray" else bpnet.Session("local")
 
 
 @pytest.fixture

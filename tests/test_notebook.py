@@ -56,6 +56,7 @@ def cell(tmp_path):
         manager.shutdown_kernel()
 
 
+@pytest.mark.ray
 def test_from_a_variant_to_a_plot(cell, tmp_path):
     cell(LEARNED)
     for weights in ([1, 0, 1, 0, 1], [0, 0, 1, 1, 0]):

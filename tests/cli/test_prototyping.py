@@ -156,6 +156,7 @@ with bpnet.Session("ray", actors=1) as session:
 """
 
 
+@pytest.mark.ray
 def test_a_script_passes_its_own_classes_to_actors(folder):
     (folder / "own").mkdir()
     (folder / "own" / "script.py").write_text(SCRIPT)

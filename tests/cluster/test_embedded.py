@@ -28,6 +28,8 @@ from tests.cluster.tools import (
     wait_until,
 )
 
+pytestmark = pytest.mark.ray
+
 
 def test_the_guard_is_in_place_at_every_start_and_ray_keeps_to_loopback(tmp_path):
     home, temp = tmp_path / "home", tmp_path / ("t" * 150)
@@ -114,6 +116,7 @@ def start(tmp_path):
         command.process.communicate()
 
 
+@pytest.mark.story
 def test_runs_side_by_side_leave_nothing_behind_however_they_end(start, tmp_path):
     expected = outcome(bpnet.run(study(), out=tmp_path / "local", backend="local", report=False).folder)
     early = start("early", "stuck")

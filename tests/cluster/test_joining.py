@@ -29,6 +29,7 @@ def test_a_closed_port_in_ray_address_is_an_error_that_leaves_no_folder(tmp_path
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.ray
 def test_a_listener_that_is_not_ray_meets_the_deadline(monkeypatch):
     monkeypatch.setattr(head, "JOIN_SECONDS", 3)
     monkeypatch.setenv("RAY_AUTH_TOKEN", "a" * 64)

@@ -82,6 +82,7 @@ def test_a_refused_resume_keeps_the_scenario_of_a_run_with_no_batch_yet(tmp_path
     assert run(tmp_path / "scenario.toml", tmp_path, resume=True).schemes == ["mine"]
 
 
+@pytest.mark.root
 def test_a_full_disk_is_explained_and_loses_no_saved_batch(tmp_path):
     scenario = study(drops=12, slots=8)
     (tmp_path / "study.toml").write_text(tomli_w.dumps(scenario))

@@ -17,6 +17,8 @@ import pytest
 import bpnet
 from tests.cluster.tools import living, users_environment, wait_until
 
+pytestmark = pytest.mark.ray
+
 GAINS = [[9, 1, 3], [2, 7, 1], [4, 1, 8]]
 COMMAND = "from bpnet.cli.main import main; main()"
 

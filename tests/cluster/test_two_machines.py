@@ -13,6 +13,8 @@ import pytest
 import bpnet
 from tests.cluster.tools import FAULTY, LEARNED_CHOICES, SWEPT, outcome, study, summary, trained, unshare
 
+pytestmark = [pytest.mark.ray, pytest.mark.root]
+
 
 @pytest.fixture(scope="module")
 def root(tmp_path_factory):

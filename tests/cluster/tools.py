@@ -48,7 +48,8 @@ def trained(folder):
 
 def users_environment(**settings):
     """As a user has it, with none of the guard's variables: the product must set those itself."""
-    kept = {name: value for name, value in os.environ.items() if not re.match("(?i)RAY_|no_proxy", name)}
+    guard = re.compile("(?i)RAY_(?!ADDRESS)|no_proxy")
+    kept = {name: value for name, value in os.environ.items() if not guard.match(name)}
     return {**kept, **{name: str(value) for name, value in settings.items()}}
 
 

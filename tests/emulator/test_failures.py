@@ -24,11 +24,6 @@ protocol = bpnet.Protocol(MyTx, MyRx, rounds=2)
 """
 
 
-@pytest.fixture(params=["local", "ray"])
-def session(request):
-    return request.getfixturevalue("ray_session") if request.param == "ray" else bpnet.Session("local")
-
-
 @pytest.fixture(params=["", "Batch"])
 def form(request):
     return request.param

@@ -23,11 +23,6 @@ protocol = bpnet.Protocol(MyTx, bpnet.Rx, rounds=0)
 """
 
 
-@pytest.fixture(params=["local", "ray"])
-def session(request):
-    return request.getfixturevalue("ray_session") if request.param == "ray" else bpnet.Session("local")
-
-
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     """A working folder whose modules are forgotten afterwards."""

@@ -12,10 +12,8 @@ CASES = json.loads((Path(__file__).parents[2] / "fixtures" / "beliefs.json").rea
 INPUTS = ("noise", "power", "levels", "utility", "weights", "protocol", "rounds", "options")
 
 
-@pytest.mark.parametrize("backend", ["local", "ray"])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["protocol"])
-def test_worked_case(case, backend, request):
-    session = request.getfixturevalue("ray_session") if backend == "ray" else bpnet.Session("local")
+def test_worked_case(case, session):
     solution = bpnet.solve(case["gains"], **{name: case[name] for name in INPUTS}, session=session)
     np.testing.assert_allclose(solution.scores[0], case["scores"], atol=1e-5)
     assert solution.choices[0].tolist() == np.argmax(case["scores"], axis=1).tolist()
