@@ -28,10 +28,12 @@ def metering(protocol: Protocol) -> Iterator[Meter]:
     packages -= {"builtins", *sys.stdlib_module_names}
     by_file: dict[tuple[str, str], list[FunctionType]] = defaultdict(list)
     for each in gc.get_objects():
-        if type(each) is FunctionType and _is_own(each, packages):
-            by_file[each.__code__.co_filename, each.__globals__["__name__"]].append(each)
+        if type(each) is FunctionType:
+            by_file[each.__code__.co_filename, str(each.__globals__.get("__name__", ""))].append(each)
     changes: list[tuple[FunctionType, CodeType, CodeType]] = []
     for (path, module), functions in by_file.items():
+        if not _is_own(path, module, packages):
+            continue
         linecache.checkcache(path)
         codes = metered_code("".join(linecache.getlines(path)), path, module)
         changes += [(f, f.__code__, codes[key]) for f in functions if (key := identity(f.__code__)) in codes]
@@ -46,9 +48,8 @@ def metering(protocol: Protocol) -> Iterator[Meter]:
             function.__code__ = code
 
 
-def _is_own(function: FunctionType, packages: set[str]) -> bool:
-    """Code in the nodes' own packages, and any other that is not installed as a library."""
-    module, path = str(function.__globals__.get("__name__", "")), function.__code__.co_filename
+def _is_own(path: str, module: str, packages: set[str]) -> bool:
+    """A file is the protocol's own if it is in the nodes' packages, or is not installed as a library."""
     if not module or path.startswith("<frozen"):
         return False
     if module.startswith("bpnet."):

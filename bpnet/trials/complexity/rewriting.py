@@ -8,7 +8,7 @@ The results and the order of evaluation stay as they were, and so do the line nu
 
 import ast
 from collections import defaultdict
-from functools import lru_cache
+from functools import cache
 from types import CodeType
 from typing import Any
 
@@ -24,9 +24,12 @@ def identity(code: CodeType) -> Identity:
     return code.co_qualname, code.co_firstlineno, code.co_freevars
 
 
-@lru_cache(maxsize=512)
+@cache
 def metered_code(source: str, path: str, module: str) -> dict[Identity, CodeType]:
-    """The rewritten code of each function in a file. Lambdas that share a line are left out."""
+    """Give the rewritten code of each function in a file. Lambdas that share a line are left out.
+
+    The cache has no limit: each metering asks for all files in turn and would empty a small cache.
+    """
     try:
         tree = ast.fix_missing_locations(_Rewriter(path).visit(redirected(ast.parse(source, path), module)))
     except SyntaxError:
