@@ -1,25 +1,32 @@
-"""Everything that the nodes did in one play of a case, and where two plays first differ."""
+"""A case is played with a log of all that the nodes do, so that two plays can be compared."""
 
+import pickle
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import OTHER, ROLES
+from bpnet.cluster.shipping import Shipment
 from bpnet.emulator.coordinator import Recorder, SlotRecord, play
-from bpnet.emulator.host_group import HostGroup
-from bpnet.emulator.scheme import Task
+from bpnet.emulator.failures import explain
+from bpnet.emulator.host_group import Answer, HostCall
+from bpnet.emulator.host_group import Future, Inbound, LocalHostGroup
+from bpnet.emulator.placement import Placement
+from bpnet.emulator.scheme import Job, Task
+from bpnet.errors import InputError
 from bpnet.model.arrays import Floats, Mask
 from bpnet.radio.world import Episode
+from bpnet.usercode.importing import Copy
 
 _ROUNDING = 1e-7
 """Payloads may differ by this share of their largest number: numpy rounds by the shape of an array."""
 
 
 class Act(NamedTuple):
-    """A frame sent or a decision made. Acts sort in the call of time."""
+    """An act is a frame that was sent or a decision that was made. Acts sort in the order of time."""
 
     drop: int
     slot: int
@@ -36,8 +43,8 @@ class Act(NamedTuple):
 
 
 class PlayLog(Recorder):
-    def __init__(self, task: Task, batches: Iterable[range], group: HostGroup) -> None:
-        """Play the task. Raises NodeError."""
+    def __init__(self, task: Task, batches: Iterable[range], group: LocalHostGroup) -> None:
+        """Play the task. A node that fails raises NodeError."""
         assert task.scheme.protocol
         self._codec = Codec(task.scheme.protocol.kinds, len(task.world.links), task.conditions.precision_bits)
         self._rounds = task.scheme.rounds
@@ -45,8 +52,10 @@ class PlayLog(Recorder):
         """Each payload and each choice."""
         self.nans: list[Act] = []
         """Shown values that held NaN."""
-        for drops in batches:
-            play(task, drops, group, self)
+        # A NaN is caught where numpy makes it, because argmax would hide it in a valid decision.
+        with np.errstate(invalid="raise"):
+            for drops in batches:
+                play(task, drops, group, self)
 
     def wants(self, episode: Episode, slot: int) -> tuple[Mask, Mask]:
         everyone = np.ones(episode.rows, bool)
@@ -104,3 +113,23 @@ def _alike(one: Any, other: Any) -> bool:
 def _brief(value: object) -> str:
     with np.printoptions(threshold=6, edgeitems=2):
         return f"{' '.join(str(value).split()):.80}"
+
+
+class IsolatedHostGroup(LocalHostGroup):
+    """These hosts live in one process but share no module of the user's, as Ray's actors share none."""
+
+    def ship(self, job: Job, placement: Placement) -> Inbound:
+        shipment = Shipment.of(job)
+        self._copies = [Copy(shipment.sources) for _ in self.hosts]
+        return cast(Inbound, [lambda: (_loaded(shipment.pickled), placement)])
+
+    def send(self, host: int, call: HostCall[Answer], inbound: Inbound = ()) -> Future[Answer]:
+        with self._copies[host].in_use():
+            return super().send(host, call, inbound)
+
+
+def _loaded(pickled: bytes) -> Job:
+    try:
+        return pickle.loads(pickled)
+    except Exception as error:
+        raise InputError(f"An actor could not load the protocol:\n{explain(error)}") from error

@@ -20,8 +20,7 @@ from bpnet.node.batch import BatchNode
 from bpnet.node.protocol import Protocol
 from bpnet.scenario.plugins import load_protocol, make_scheme
 from bpnet.trials.conformance.cases import AWKWARD, CELLS, DROPS, ORDINARY, CheckCase, on_bad_channels
-from bpnet.trials.conformance.isolation import IsolatedHostGroup
-from bpnet.trials.conformance.play_log import PlayLog
+from bpnet.trials.conformance.play_log import IsolatedHostGroup, PlayLog
 
 FORMAT = 1
 
@@ -134,7 +133,7 @@ def _try(case: CheckCase, task: Task, protocol: Protocol) -> str | None:
     """Raises Fault, or gives the reason why the protocol does not suit cells."""
     generators = _global_generators()
     try:
-        first = _play(task, [DROPS], LocalHostGroup(1))
+        first = PlayLog(task, [DROPS], LocalHostGroup(1))
     except NodeError as error:
         if task.world.links.scheduler and isinstance(raised := error.__cause__, ERRORS_OF_SHAPE):
             return str(raised) if isinstance(raised, InputError) else f"It cannot run on cells: {raised!r}"
@@ -163,24 +162,22 @@ def _repeats(task: Task, protocol: Protocol) -> list[tuple[str, str, Callable[[]
     batched = issubclass(protocol.tx, BatchNode) or issubclass(protocol.rx, BatchNode)
     singly = [range(drop, drop + 1) for drop in DROPS]
     return [
-        ("not-repeatable", "when the same run is repeated", lambda: _play(task, [DROPS], LocalHostGroup(1))),
+        (
+            "not-repeatable",
+            "when the same run is repeated",
+            lambda: PlayLog(task, [DROPS], LocalHostGroup(1)),
+        ),
         (
             "rows-mixed" if batched else "shared-state",
             "when nodes are stepped one by one, and drops played one by one",
-            lambda: _play(replace(task, alone=True), singly, LocalHostGroup(1)),
+            lambda: PlayLog(replace(task, alone=True), singly, LocalHostGroup(1)),
         ),
         (
             "shared-state",
             "when each node has its own copy of the code, as on Ray",
-            lambda: _play(task, [DROPS], IsolatedHostGroup(2 * len(task.world.links))),
+            lambda: PlayLog(task, [DROPS], IsolatedHostGroup(2 * len(task.world.links))),
         ),
     ]
-
-
-def _play(task: Task, batches: list[range], group: LocalHostGroup) -> PlayLog:
-    """A NaN is caught where numpy makes it, because argmax would hide it in a valid decision."""
-    with np.errstate(invalid="raise"):
-        return PlayLog(task, batches, group)
 
 
 def _pinned(task: Task, error: NodeError) -> NodeError:
@@ -188,7 +185,7 @@ def _pinned(task: Task, error: NodeError) -> NodeError:
     if len(error.failure.links) * len(error.failure.drops) > 1 and not error.failure.stuck:
         try:
             with _muted():
-                _play(replace(task, alone=True), [DROPS], LocalHostGroup(1))
+                PlayLog(replace(task, alone=True), [DROPS], LocalHostGroup(1))
         except NodeError as narrower:
             return narrower
     return error
