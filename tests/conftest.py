@@ -3,6 +3,7 @@
 One Ray start serves all the tests of a process. `pyproject.toml` says what each marker means.
 """
 
+import gc
 import itertools
 import os
 import signal
@@ -18,6 +19,9 @@ settings.load_profile("quick")
 
 # A shell starts a background job with Ctrl-C ignored, and the tests that send it would wait for ever.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# A test process holds a million objects. At the default threshold, going through them takes 6% of its time.
+gc.set_threshold(50_000)
 
 MARKER_OF_FIXTURE = {"ray_session": "ray", "browser": "browser"}
 

@@ -1,4 +1,7 @@
-"""Real actors on the shared Ray: any number of them, their deaths, and what they leave behind."""
+"""Real actors on the shared Ray: any number of them, their deaths, and what they leave behind.
+
+An actor takes most of a second to start, so tests that use as many actors stand next to each other.
+"""
 
 import gc
 import os
@@ -11,7 +14,7 @@ import psutil
 import pytest
 
 import bpnet
-from bpnet.cluster import ray_replica
+from bpnet.cluster import watchdog
 from bpnet.emulator.host_group import HostLost
 from tests.cluster.tools import frames_of, living, outcome, plan_faults, study, summary, wait_until
 
@@ -30,7 +33,7 @@ def title(pid):
 
 @pytest.mark.parametrize(
     ("actors", "copies", "batch", "processes"),
-    [(1, 2, 1, 2), (2, 1, 4, 2), (7, 1, 1, 7), ("per-node", 1, None, 10), (3, 3, 1, 9)],
+    [(1, 2, 1, 2), (3, 3, 1, 9), (2, 1, 4, 2), (7, 1, 1, 7), ("per-node", 1, None, 10)],
 )
 def test_results_do_not_depend_on_actors_copies_or_batches(run, expected, actors, copies, batch, processes):
     results = run(study(), actors=actors, copies=copies, batch=batch)
@@ -56,6 +59,28 @@ def test_dead_actors_are_replaced_and_only_unfinished_drops_repeated(run, expect
     assert runtime["recoveries"] == 2
     assert len(set(runtime["pids"]) - set(before)) == 1
     assert [each.read_text() for each in faults.iterdir()] == ["error"]
+
+
+def test_a_node_stuck_in_compiled_code_is_named_and_its_actor_ended(run, tmp_path):
+    pids = run(study(), "before").summary["runtime"]["pids"]
+    process = psutil.Process(pids[6])
+    with pytest.raises(
+        bpnet.RunError, match=r"TX 3 failed in drop 0, slot 2, round 2:\nstill at work after 2 s"
+    ):
+        run(study(plan_faults(tmp_path / "faults", "stuck")), deadline_s=2, batch=1)
+    wait_until(lambda: not living([process]), "the stuck actor has ended")
+    assert run(study(), "after", deadline_s=120).summary["runtime"]["recoveries"] == 0
+
+
+@pytest.mark.parametrize("actors", ["per-node", 1])
+def test_an_error_in_an_actor_is_neither_a_death_nor_overlooked(run, expected, tmp_path, actors):
+    """With one actor, no other call depends on the half-round that fails."""
+    faults = plan_faults(tmp_path / "faults", "error")
+    with pytest.raises(bpnet.RunError, match="an error in the host itself") as caught:
+        run(study(faults), actors=actors)
+    assert not isinstance(caught.value, HostLost)
+    results = run(study(), "after")
+    assert (outcome(results.folder), results.summary["runtime"]["recoveries"]) == (expected, 0)
 
 
 def test_a_coordinator_that_dies_takes_its_hosts_along_and_is_replaced(run, expected):
@@ -87,30 +112,8 @@ def test_repeated_deaths_end_in_an_error_and_the_run_can_be_resumed(run, expecte
     assert outcome(run(study(faults), resume=True).folder) == expected
 
 
-@pytest.mark.parametrize("actors", [1, "per-node"])
-def test_an_error_in_an_actor_is_neither_a_death_nor_overlooked(run, expected, tmp_path, actors):
-    """With one actor, no other call depends on the half-round that fails."""
-    faults = plan_faults(tmp_path / "faults", "error")
-    with pytest.raises(bpnet.RunError, match="an error in the host itself") as caught:
-        run(study(faults), actors=actors)
-    assert not isinstance(caught.value, HostLost)
-    results = run(study(), "after")
-    assert (outcome(results.folder), results.summary["runtime"]["recoveries"]) == (expected, 0)
-
-
-def test_a_node_stuck_in_compiled_code_is_named_and_its_actor_ended(run, tmp_path):
-    pids = run(study(), "before").summary["runtime"]["pids"]
-    process = psutil.Process(pids[6])
-    with pytest.raises(
-        bpnet.RunError, match=r"TX 3 failed in drop 0, slot 2, round 2:\nstill at work after 2 s"
-    ):
-        run(study(plan_faults(tmp_path / "faults", "stuck")), deadline_s=2, batch=1)
-    wait_until(lambda: not living([process]), "the stuck actor has ended")
-    assert run(study(), "after", deadline_s=120).summary["runtime"]["recoveries"] == 0
-
-
-def test_so_is_one_that_is_stuck_inside_its_coordinator(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(ray_replica, "_GRACE_SECONDS", 1)
+def test_a_node_stuck_inside_its_coordinator_is_named_too(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(watchdog, "_GRACE_SECONDS", 1)
     coordinator = psutil.Process(*run(study(), "before", actors=1).summary["runtime"]["pids"])
     with pytest.raises(bpnet.RunError, match=r"drop 0, slot 2, round 2:\nstill at work after 1 s"):
         run(study(plan_faults(tmp_path / "faults", "stuck", "stuck")), deadline_s=1, batch=1)
@@ -198,7 +201,8 @@ def test_thirty_runs_leak_no_actors_memory_or_file_handles(run):
         processes = [psutil.Process(), *map(psutil.Process, results.summary["runtime"]["pids"])]
         return np.array([(p.pid, p.num_fds(), p.num_threads(), p.memory_info().rss) for p in processes])
 
-    first, *_, last = [use(run(study(drops=2, slots=2), str(turn), actors=2)) for turn in range(33)][3:]
+    runs = (run(study(drops=2, slots=2), str(turn), actors=2) for turn in range(33))
+    first, last = (use(results) for turn, results in enumerate(runs) if turn in (3, 32))
     assert (last[:, 0] == first[:, 0]).all()
     assert (last[:, 1:3] <= first[:, 1:3] + 2).all()
     assert (last[:, 3] < first[:, 3] + 15e6).all()

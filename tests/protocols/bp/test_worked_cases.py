@@ -9,6 +9,8 @@ import pytest
 import bpnet
 
 CASES = json.loads((Path(__file__).parents[2] / "fixtures" / "beliefs.json").read_text())
+# On Ray, cases of one size then follow each other and keep their actors.
+CASES.sort(key=lambda case: len(case["gains"]))
 INPUTS = ("noise", "power", "levels", "utility", "weights", "protocol", "rounds", "options")
 
 
