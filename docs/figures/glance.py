@@ -18,7 +18,7 @@ from bpnet.cluster.session import work_through
 from bpnet.trials.ranking.cases import shipped_case
 from bpnet.trials.ranking.plans import works_of
 from bpnet.trials.ranking.playing import Entrant, spelt
-from bpnet.trials.ranking.search import Search
+from bpnet.trials.ranking.search import SettingsSearch
 
 SEED, SEARCH_DROPS, DROPS = 4242, 8, 40
 PROTOCOLS = ("glance", "flashlinq", "itlinq", "accord", "gibbs", "gaussian")
@@ -27,7 +27,7 @@ WALKING = {"radio.doppler_hz": 10}
 STILL = {"radio.fading": "none", "utility.kind": "sum-rate", "utility.over_time": "fixed"}
 
 
-class SumRateSearch(Search):
+class SumRateSearch(SettingsSearch):
     def _score(self, run):
         return run.rates.sum(axis=1).mean()
 
