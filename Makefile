@@ -10,7 +10,7 @@ run: install
 	@$(BIN)/bpnet run femto-onoff
 
 test-fast: .venv/.dev
-	$(PYTEST) -m 'not (ray or browser or root or story)'
+	$(PYTEST) -m 'not (ray or browser or slow or root or story)'
 
 test: .venv/.dev
 	$(PYTEST) -m 'not (root or story)'

@@ -24,6 +24,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 gc.set_threshold(50_000)
 
 MARKER_OF_FIXTURE = {"ray_session": "ray", "browser": "browser"}
+SLOW_AND_FROZEN = (
+    "tests/compatibility/test_released.py",
+    "tests/compatibility/test_second_release.py::test_the_report_of_a_stored_run_is_drawn_again",
+)
+"""The files of `tests/compatibility/` are never edited, so their slow tests are marked from here."""
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -32,6 +37,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for fixture in MARKER_OF_FIXTURE.keys() & item.fixturenames:
             item.add_marker(MARKER_OF_FIXTURE[fixture])
+        if item.nodeid.startswith(SLOW_AND_FROZEN):
+            item.add_marker("slow")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -33,6 +33,7 @@ def test_the_results_folder_opens_whole():
         assert results.rates(row["scheme"])[int(row["drop"]), int(row["link"])] == float(row["rate"])
 
 
+@pytest.mark.slow
 def test_its_report_is_drawn_again(tmp_path):
     folder = shutil.copytree(STORED / "run", tmp_path / "run")
     command("report", folder)

@@ -277,6 +277,7 @@ protocol = bpnet.Protocol(Tx, bpnet.Rx, name="noisy", rounds=0)
     ],
     ids=["a usage message", "a log", "a warning and a print under live bars"],
 )
+@pytest.mark.slow
 def test_no_escape_code_reaches_the_terminal(tmp_path, words):
     (tmp_path / f"{STEER}.csv").write_bytes("# café\n1,0.1\n0.1,1\n".encode("cp1252"))
     (tmp_path / STEER).mkdir()

@@ -86,6 +86,7 @@ def test_bad_input_exits_with_2_and_a_message(folder, words, message):
     assert not (folder / "results").exists()
 
 
+@pytest.mark.slow
 def test_run_shows_progress_on_a_terminal_and_ends_with_a_table(folder):
     screen, terminal = pty.openpty()
     flags = [
@@ -112,6 +113,7 @@ def test_run_shows_progress_on_a_terminal_and_ends_with_a_table(folder):
     assert (folder / "out" / "report.html").is_file()
 
 
+@pytest.mark.slow
 def test_a_terminal_that_cannot_show_a_name_gets_it_escaped(folder):
     (folder / "study.toml").write_text('[schemes."é[red]"]\nprotocol = "reuse-1"\n', "utf-8")
     done = bpnet(

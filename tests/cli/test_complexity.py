@@ -37,6 +37,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_false_claim_gives_status_1_with_json_alone_and_plots(folder):
     done = bpnet(folder, "complexity", "--protocol", f"{NAME}.py", "--json", "--out", "out")
     answer = json.loads(done.stdout)
@@ -52,6 +53,7 @@ def test_a_false_claim_gives_status_1_with_json_alone_and_plots(folder):
     assert f"{NAME}: the cost" in "".join(ElementTree.parse(plot).getroot().itertext())
 
 
+@pytest.mark.slow
 def test_a_true_claim_gives_status_0_and_a_table(folder):
     done = bpnet(folder, "complexity", "--protocol", f"{NAME}.py", "--option", "reach=2", "--rounds", "2")
     assert done.returncode == 0

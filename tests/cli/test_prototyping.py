@@ -127,6 +127,7 @@ def test_check_exits_with_1_and_keeps_prints_out_of_its_json(folder):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_the_printed_command_repeats_the_failure(folder):
     new_with(folder, "assert self.rng.random() > 0.02 or self.slot < 1")
     size = ["--set", "drops=8", "--set", "slots=4", "--set", "channel.loss=0.2", "--backend", "local"]

@@ -1,11 +1,13 @@
 import json
 from xml.etree import ElementTree
 
+import pytest
 from typer.testing import CliRunner
 
 from bpnet.cli.main import app
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_table_draws_users_text_as_text_and_resumes_to_json(tmp_path):
     command = ["sweep", "femto-onoff", "--backend", "local", "--out", str(tmp_path), "--scheme", "gaussian"]
     command += ["--set", "drops=3", "--set", "slots=2", "--set", "title=<b>$x^$"]

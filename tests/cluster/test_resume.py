@@ -161,6 +161,7 @@ protocol = bpnet.Protocol(SlowTx, bpnet.Rx)
 """
 
 
+@pytest.mark.slow
 def test_the_command_that_repeats_a_stuck_node_does_repeat_it(tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)
     scenario, session = {**study(), "trace": {"drops": [5]}}, bpnet.Session("local", deadline_s=1)

@@ -175,6 +175,7 @@ def test_a_protocol_keeps_an_option_called_channel(run):
         {"channel": {"medium": "backhaul", "latency_ms": 2, "gain_lag_slots": 1, "gain_error_db": 2}},
     ],
 )
+@pytest.mark.slow
 def test_every_shipped_protocol_gives_one_result_on_each_medium_however_it_is_placed(run, channel):
     changes = {
         "drops": 2,

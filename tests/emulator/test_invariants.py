@@ -159,6 +159,7 @@ def test_rates_count_the_edges_that_protocols_ignore_or_misjudge(tmp_path):
     np.testing.assert_array_equal(blinded, true)
 
 
+@pytest.mark.slow
 def test_every_shipped_protocol_keeps_going_and_balances_on_a_bad_channel(tmp_path):
     for loss in (0.3, 1.0):
         changes = {"drops": 3, "slots": 2, **BAD_CHANNEL, "channel.loss": loss}

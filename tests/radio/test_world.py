@@ -59,6 +59,7 @@ def files(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("case", FAMILY)
+@pytest.mark.slow
 def test_each_protocol_beats_reuse_1_in_more_drops_than_it_loses(run, files, case):
     (files / "case.toml").write_text(tomli_w.dumps({**BASE, **FAMILY[case]}))
     results = run(files / "case.toml", "reuse-1", "exhaustive", *BP)

@@ -33,6 +33,7 @@ def test_without_an_optimum_schemes_are_paired_with_the_baseline(run):
     assert column.cells[results.schemes.index("first-order")].interval == f"{low:.1f} to {high:.1f}"
 
 
+@pytest.mark.slow
 def test_net_rates_and_system_utility_agree_with_the_summary(femto):
     for each in Measures(femto).outcomes:
         assert stats.gmean(each.net_rates, axis=None) == pytest.approx(each.entry["net_geomean_rate"])
@@ -55,6 +56,7 @@ def test_the_optimum_wins_nothing_and_is_given_no_cost(femto):
     assert {column.cells[1].text for column in tables.answer_table(measures)[2:]} == {"\N{EN DASH}"}
 
 
+@pytest.mark.slow
 def test_with_traffic_the_findings_are_about_packets(awkward):
     throughput, queues = answer.findings(Measures(awkward))
     assert throughput.scheme.name == queues.scheme.name == "<script>"

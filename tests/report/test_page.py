@@ -69,6 +69,7 @@ def test_hostile_names_stay_text_in_svg_csv_and_the_terminal(awkward, hostile, c
     assert all(f"\n{name} " in printed for name in hostile)
 
 
+@pytest.mark.slow
 def test_the_command_draws_the_same_bytes_from_a_copy_and_is_quiet_with_no_home(awkward, tmp_path):
     copy = shutil.copytree(
         awkward.folder, tmp_path / "copy", ignore=shutil.ignore_patterns("figures", "*.html")

@@ -27,6 +27,7 @@ def results(tmp_path_factory):
     return bpnet.run("femto-air", set={"drops": 2, "slots": 4, "schemes": schemes}, out=out, backend="local")
 
 
+@pytest.mark.slow
 def test_the_page_gives_milliseconds_losses_and_only_delivered_rates(results):
     html, entry = (results.folder / "report.html").read_text("utf-8"), results.summary["schemes"]["drawn"]
     table = re.search(r'<table class="wide" id="coordination">.*?</table>', html, re.S)[0]

@@ -23,6 +23,7 @@ def pairs(*schemes, **changes):
     return [re.match(r"'(.*?)' is a variant of '(.*?)'", each).groups() for each in cautions]
 
 
+@pytest.mark.slow
 def test_the_terminal_and_the_report_say_what_differs_and_the_cure_works(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text("import bpnet\nprotocol = bpnet.GAUSSIAN.changed()\n")

@@ -73,6 +73,7 @@ def test_paired_intervals_cover_the_true_share_95_times_in_100(measure):
 
 
 @pytest.mark.parametrize("scenario", shipped_scenarios())
+@pytest.mark.slow
 def test_every_shipped_scenario_runs_every_shipped_protocol_or_refuses_with_the_reason(scenario, tmp_path):
     changes = {"drops": 1, "slots": 1, **({"network.links": 60} if scenario == "city" else {})}
     changes |= {"channel.latency_ms": 0, "network.rings": 0} if scenario.startswith("cells") else {}

@@ -189,6 +189,7 @@ def test_too_much_work_is_refused_with_its_size_and_an_alternative(protocol, siz
         ("femto-beams", {}, 0.90, 0.83),
     ],
 )
+@pytest.mark.slow
 def test_the_three_studies_come_near_the_optimum(scenario, changes, gaussian, first_order, tmp_path):
     schemes = ["exhaustive", "gaussian", "first-order"]
     results = bpnet.run(scenario, set=changes, schemes=schemes, out=tmp_path, backend="local", report=False)

@@ -64,6 +64,7 @@ def test_first_order_transmissions_are_flat_to_64_weak_neighbours_and_gaussian_o
 
 @pytest.mark.usefixtures("short_ladders")
 @pytest.mark.parametrize("name", ["accord", "fplinq", "flashlinq", "itlinq", "pricing", "gibbs"])
+@pytest.mark.slow
 def test_the_other_protocols_send_a_constant_and_work_linearly(name):
     assert [cell.verdict for cell in judged(name, rounds=4).values()] == ["holds"] * 4
 

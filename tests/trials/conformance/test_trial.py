@@ -26,6 +26,7 @@ def edited(folder, example, *changes):
 
 
 @pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.slow
 def test_every_shipped_protocol_passes(name):
     findings = check_protocol(name, {"rounds": min(SHIPPED[name].rounds, 3)})
     assert findings.faults == []
@@ -35,6 +36,7 @@ def test_every_shipped_protocol_passes(name):
 
 
 @pytest.mark.parametrize("name", [PLAIN, BATCH, "loudest_two.py"])
+@pytest.mark.slow
 def test_every_example_passes_every_case(name):
     findings = check_protocol(str(shipped_plugins()[name]), {"rounds": 2})
     assert {each.verdict for each in findings.outcomes} == {"ok"}

@@ -82,6 +82,7 @@ def test_no_search_meets_the_drops_that_are_reported():
         assert not set(searched.drops) & set(overhead_case(name, searched.world.seed, quick=False).drops)
 
 
+@pytest.mark.slow
 def test_a_users_copy_gets_the_settings_that_tuning_gives_the_original(tmp_path):
     (tmp_path / "mine.py").write_text("import bpnet\nprotocol = bpnet.protocol('itlinq').changed()")
     ranking, _ = run_ranking(**QUICK, schemes=[str(tmp_path / "mine.py")], out=tmp_path / "ranked")
