@@ -86,7 +86,7 @@ def cases(out, data):
 
 def best_settings(name, changes, folder):
     case = replace(shipped_case("femto-onoff", SEED, range(SEARCH_DROPS), changes), name=name)
-    search, found = SumRateSearch if "still" in name else Search, {}
+    search, found = SumRateSearch if "still" in name else SettingsSearch, {}
 
     def plan():
         for each in PROTOCOLS:
