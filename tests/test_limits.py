@@ -22,7 +22,7 @@ from bpnet.results.reading.trace_lines import json_line, text_line
 from bpnet.results.traces import END, read_trace, scheme_header
 from bpnet.scenario.loading import load_study
 from bpnet.scenario.overrides import parse_settings, parse_value
-from bpnet.study.sweep_plan import parse_axis, points
+from bpnet.study.sweep_plan import grid_points, parse_axis
 from tests import fuzzing
 
 HEADER = msgpack.packb({"type": "bpnet trace", "format": 1})
@@ -135,7 +135,9 @@ def test_a_value_from_python(value, said):
 
 def test_long_keys_and_huge_options():
     assert DEEP in refusal(load_study, "femto-onoff", {"a." * 30_000 + "a": 1})
-    assert "limit is 1,000" in refusal(points, [parse_axis(",".join(map(str, range(20_000))) + "=1")], [])
+    assert "limit is 1,000" in refusal(
+        grid_points, [parse_axis(",".join(map(str, range(20_000))) + "=1")], []
+    )
     for keyword in ("rounds", "seed", "levels", "noise", "alpha", "gap_db"):
         assert LONG in refusal(bpnet.solve, [[1.0]], backend="local", **{keyword: 10**5000})
     assert "one so large" in refusal(bpnet.run, 10**5000)

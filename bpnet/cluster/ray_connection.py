@@ -118,5 +118,5 @@ def _refuse_another(address: str | None) -> None:
     if port != present_port or host not in (present_host, "127.0.0.1"):
         raise InputError(
             f"This process already uses the Ray at {present}, and cannot also join {address}. "
-            "Decide the other session, or call ray.shutdown(), first."
+            "Close the other session, or call ray.shutdown(), first."
         )

@@ -29,7 +29,7 @@ def cell_source(
     used = _READER_KEYS if section.file is not None else {"model", *NETWORK[given["model"]]}
     if unused := [f"network.{key}" for key in given if key in (_MODEL_KEYS | _READER_KEYS) - used]:
         source = "network.file" if section.file is not None else f'network.model = "{section.model}"'
-        notes.append(f"With {source}, these have no effect: {', '.join(unused)}.")
+        notes.append(Caution(f"With {source}, these have no effect: {', '.join(unused)}. Leave them out."))
     settings = {key: value for key, value in given.items() if key in used - {"model"}}
     if section.file is not None:
         return _read(Path(section.file), GainFormat(**settings), notes, settled)

@@ -109,7 +109,7 @@ def test_run_shows_progress_on_a_terminal_and_ends_with_a_table(folder):
     assert "100%" in shown
     rate = json.loads((folder / "out" / "summary.json").read_text())["schemes"]["gaussian"]["geomean_rate"]
     (row,) = (line.split() for line in done.stdout.splitlines() if line.startswith("gaussian"))
-    assert row[:7] == ["gaussian", "4", f"{rate:.3f}", f"{5 * rate:.2f}", "-", "200", "4,600"]
+    assert row[:6] == ["gaussian", "4", f"{rate:.3f}", f"{5 * rate:.2f}", "200", "4,600"]
     assert (folder / "out" / "report.html").is_file()
 
 

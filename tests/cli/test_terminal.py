@@ -19,7 +19,7 @@ def test_a_central_search_is_not_shown_as_free(tmp_path, monkeypatch, command):
     monkeypatch.setattr("bpnet.report.page.write_report", lambda results: "not drawn")
     (tmp_path / "a.toml").write_text('[schemes.reuse-1]\n[schemes.best]\nprotocol = "exhaustive"\n')
     words = [*command, str(tmp_path / "a.toml"), "--backend", "local", "--out", str(tmp_path / "out")]
-    lines = CliRunner().invoke(app, words).stdout.splitlines()
+    lines = CliRunner().invoke(app, words).stdout.partition("\nOver ")[0].splitlines()
     (silent,), (central,) = ([line for line in lines if name in line.split()] for name in ("reuse-1", "best"))
     assert "not counted" in central
     assert "%" not in central
@@ -36,5 +36,5 @@ def test_links_with_no_rate_are_named_beside_a_geometric_mean(tmp_path, monkeypa
         "schemes = { reuse-1 = {}, exhaustive = {} }"
     )
     said = CliRunner().invoke(app, ["run", "a.toml", "--backend", "local"]).stdout
-    assert "exhaustive left 1 link(s) no rate" in said
+    assert "'exhaustive' starved 1 link(s)" in said
     assert "reuse-1 left" not in said

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.model import ascent
+from bpnet.model import search
 from bpnet.model.candidates import Bands
 
 FAMILIES = [
@@ -65,8 +65,8 @@ def test_on_pairs(run_cells, candidates, family):
 
 @pytest.mark.parametrize("links_a_change", [1, 8])
 def test_changes_made_side_by_side_end_where_no_one_change_helps(monkeypatch, links_a_change):
-    monkeypatch.setattr(ascent, "ONE_CHANGE_UP_TO_LINKS", 0)
-    monkeypatch.setattr(ascent, "_LINKS_A_CHANGE", links_a_change)
+    monkeypatch.setattr(search, "ONE_CHANGE_UP_TO_LINKS", 0)
+    monkeypatch.setattr(search, "_LINKS_A_CHANGE", links_a_change)
     apart = np.abs(np.arange(40)[:, None] - np.arange(40))
     gains = 10 ** np.random.default_rng(7).uniform(0, 2, (40, 40)) * (apart <= 2)
     found = bpnet.solve(gains, protocol="central", power=1, noise=1, backend="local").choices[0].tolist()

@@ -51,7 +51,7 @@ def test_counts_of_packets_say_what_single_packets_would(rule, load):
     for slot in range(120):
         urgencies.append(queues.admit(slot, rule))
         queues.serve(slot, rates[:, slot])
-    record = queues.record()
+    record = queues.record(warmup_slots=0)
     for drop in range(3):
         due, expected = by_packet(record["arrived"][drop], rates[drop], rule)
         assert np.array_equal(np.array(urgencies)[:, drop], due)
@@ -91,4 +91,6 @@ def test_backpressure_delivers_each_flow_and_no_packet_is_made_or_lost(run):
         arrived, delivered = (results.array(scheme, name).cumsum(axis=1) for name in ("arrived", "delivered"))
         assert np.array_equal(arrived - delivered, results.array(scheme, "backlog"))
         share = delivered[:, -1].sum(axis=0) / arrived[:, -1].sum(axis=0)
-        assert share.max() < 0.01 if scheme == "reuse-1" else share.min() > 0.85
+        assert share.min() < 0.85 if scheme == "reuse-1" else share.min() > 0.85
+    jammed = run("multihop", "reuse-1", set={"drops": 5, "traffic.idle_links_transmit": True})
+    assert jammed.array("reuse-1", "delivered").sum() < 0.01 * jammed.array("reuse-1", "arrived").sum()

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bpnet
-from bpnet.report import answer, curves, quality, tables
+from bpnet.report import answer, curves, tables
 from bpnet.report.measures import Measures
 from bpnet.report.style import new_figure, wide_scale
 from bpnet.results.statistics.means import Estimate
@@ -98,7 +98,7 @@ def test_every_point_of_a_cdf_lies_on_the_empirical_one_however_many_links(femto
 
 def test_quality_is_plotted_at_each_schemes_cost(femto):
     entry = femto.summary["schemes"]["gaussian"]
-    for draw, cost in ((quality.against_bytes, entry["bytes_per_slot"]), (quality.against_rounds, 4)):
+    for draw, cost in ((curves.against_bytes, entry["bytes_per_slot"]), (curves.against_rounds, 4)):
         points = [line.get_xydata()[0] for line in draw(Measures(femto)).axes[0].lines]
         for height in (entry["geomean_rate"], entry["net_geomean_rate"]):
             share = 100 * height / femto.summary["schemes"]["exhaustive"]["geomean_rate"]
@@ -112,7 +112,7 @@ def test_with_traffic_shares_are_of_throughput_and_nothing_is_called_the_optimum
     column = tables.traffic_table(measures)[2]
     assert (column.title, column.cells[0].text) == ("Against exhaustive", f"{share:.1f}")
     assert not any("optimum" in each.title for each in tables.answer_table(measures))
-    assert quality.against_rounds(measures).axes[0].get_ylabel() == "Throughput\n(% of exhaustive)"
+    assert curves.against_rounds(measures).axes[0].get_ylabel() == "Throughput\n(% of the per-slot search)"
 
 
 @pytest.mark.parametrize("values", [[0, 4600], [-3e27, -5.0, 2.0], [-1e9, -0.5], [0, 1e-7]])

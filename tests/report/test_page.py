@@ -64,7 +64,7 @@ def test_hostile_names_stay_text_in_svg_csv_and_the_terminal(awkward, hostile, c
     assert "$price$, at the TX" in texts(awkward.folder / "figures/beliefs-5-odd.svg")
     with (awkward.folder / "rates.csv").open(encoding="utf-8", newline="") as file:
         assert {"<script>", "$x", "$x$", "'=1+1"} <= {row["scheme"] for row in csv.DictReader(file)}
-    print_summary(awkward.summary, awkward.scenario)
+    print_summary(awkward)
     printed = capsys.readouterr().out
     assert all(f"\n{name} " in printed for name in hostile)
 
@@ -92,7 +92,7 @@ def test_one_link_of_an_own_problem_with_no_rate_at_all(run):
     results = run(scenario, report=True, problem=problem, schemes=["exhaustive", "gaussian"])
     page = (results.folder / "report.html").read_text("utf-8")
     assert "1 link · 2 drops of 1 slot" in page
-    assert re.search(r"no rate at all:\s+2 of 2 under <bdi>exhaustive", page)
+    assert "exhaustive&#39; starved 2 link(s)" in page
     assert "has no positions" in page
     assert not re.search(r"\b(nan|inf|None)\b", page.partition("<pre>")[0])
     assert dict(matplotlib.rcParams) == settings
@@ -109,7 +109,7 @@ def test_a_network_of_thousands_gives_a_small_page(run):
 @pytest.mark.parametrize(
     ("file", "content", "message"),
     [
-        ("scenario.toml", "drops = -1", "scenario.toml is damaged"),
+        ("scenario.toml", "drops = -1", "scenario.toml is missing or damaged"),
         ("schemes/0-reuse-1/slots.npz", "", "slots.npz is missing or damaged"),
         ("summary.json", json.dumps({"format": 1, "schemes": {}}), "If a file in it was changed"),
         ("summary.json", json.dumps({"format": 2}), "Upgrade"),

@@ -5,8 +5,6 @@ import csv
 import numpy as np
 import pytest
 
-from bpnet.cli.summary_tables import print_summary
-
 
 def test_users_that_no_station_reaches_are_counted_and_left_out(run_cells, capsys):
     gains = [[[3, 0], [0, 0], [0, 15], [0, 0]], [[0, 1], [7, 0], [7, 0], [0, 0]]]
@@ -14,16 +12,13 @@ def test_users_that_no_station_reaches_are_counted_and_left_out(run_cells, capsy
     assert results.user_rates("reuse-1").tolist() == [[2, 0, 4, 0], pytest.approx([1, 1.5, 1.5, 0])]
     assert results.rates("reuse-1").tolist() == [[2, 4], pytest.approx([3, 1])]
     entry = results.summary["schemes"]["reuse-1"]
-    assert (
-        entry["geomean_rate"] == entry["net_geomean_rate"] == pytest.approx((8**0.5 * 2.25 ** (1 / 3)) ** 0.5)
-    )
+    assert entry["geomean_rate"] == entry["net_geomean_rate"] == pytest.approx((8 * 2.25) ** (1 / 5))
     assert entry["percentiles"]["5"] == pytest.approx(np.percentile([2, 4, 1, 1.5, 1.5], 5))
-    assert (entry["mean_sum_rate"], entry["mean_user_rate"]) == pytest.approx((5, 13 / 6))
+    assert (entry["mean_sum_rate"], entry["mean_user_rate"]) == pytest.approx((5, 10 / 5))
     assert results.compare("central", "reuse-1", "percentile_5").value == 1
     assert (results.summary["users"], results.summary["unreached_users"]) == (4, 3)
     assert "No station reaches 1.5 of a drop's 4 users (3 in all" in results.summary["cautions"][0]
-    print_summary(results.summary, results.scenario)
-    assert "No station reaches 1.5" in capsys.readouterr().out
+    assert "No station reaches 1.5" in capsys.readouterr().err
     with (results.folder / "users.csv").open() as file:
         rows = list(csv.reader(file))
     assert rows[0] == ["scheme", "drop", "user", "cell", "rate"]

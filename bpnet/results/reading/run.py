@@ -172,8 +172,6 @@ def estimates(results: Results, scheme: str) -> dict[str, Estimate]:
         **{f"messages_{name}": value for name, value in entry["messages"].items()},
     }
     intervals = dict(entry["intervals"])
-    if "starved" not in flat:
-        flat["starved"] = measured(results, scheme).starved
     if "percentile_50" not in intervals:  # Not every folder of format 1 holds the resampled ones.
         intervals |= {name: each.interval for name, each in resampling.pooled(results.rates(scheme)).items()}
     return {

@@ -12,8 +12,7 @@ from bpnet.channel.ledger import OTHER, ROLES
 from bpnet.cluster.shipping import Shipment
 from bpnet.emulator.coordinator import Recorder, SlotRecord, play
 from bpnet.emulator.failures import explain
-from bpnet.emulator.host_group import Answer, HostCall
-from bpnet.emulator.host_group import Future, Inbound, LocalHostGroup
+from bpnet.emulator.host_group import Answer, Future, HostCall, Inbound, LocalHostGroup
 from bpnet.emulator.placement import Placement
 from bpnet.emulator.scheme import Job, Task
 from bpnet.errors import InputError

@@ -77,7 +77,7 @@ def run_tuning(
     session: Session | None = None,
     listener: Listener | None = None,
 ) -> None:
-    """SettingsSearch these shipped protocols again, and write each to `file` as it ends."""
+    """Search these shipped protocols again, and write each to `file` as it ends."""
     listener = listener or Listener()
     names, protocols = _names(cases, WITH_OVERHEAD), _protocols(schemes)
     if own := next((name for name in protocols if name not in SHIPPED), None):
