@@ -29,6 +29,7 @@ class Stream(IntEnum):
     DELAY = 9
     TURN = 10
     DOPPLER = 11
+    HEADING = 12
 
 
 def key(*parts: ArrayLike) -> Keys:

@@ -122,8 +122,11 @@ class Turns:
         }
         self._counts = {role: self._plan[role].reshape(graph.drops, -1).max(axis=1) + 1 for role in ROLES}
 
-    def coordination(self, slot: int, air_bytes: dict[Role, Floats]) -> tuple[list[HalfRound], Floats]:
-        """Its half-rounds, and [drops] its microseconds, from what each node sent [rounds, rows]."""
+    def half_rounds(self, slot: int, air_bytes: dict[Role, Floats]) -> tuple[list[HalfRound], Floats]:
+        """Lay out a coordination, from what each node sent [rounds, rows].
+
+        Give its half-rounds, and [drops, half-rounds + 1] the microseconds at their bounds.
+        """
         air, halves, now_us = self._air, [], np.zeros(len(self._counts["tx"]))
         for round in range(1, len(air_bytes["tx"]) + 1):
             for role, counts in self._counts.items():
@@ -137,4 +140,4 @@ class Turns:
                 lengths_us = exists * air.preamble_us + 8 * longest / air.control_mbps
                 halves.append(HalfRound(turn, counts, lengths_us, now_us))
                 now_us = halves[-1].turn_starts_us[:, -1] + air.turnaround_us
-        return halves, now_us
+        return halves, np.column_stack([*(half.start_us for half in halves), now_us])

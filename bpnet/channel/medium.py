@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bpnet import randomness
 from bpnet.channel.air import Air
@@ -52,12 +53,22 @@ class Conditions:
     latency_ms: float | None = None
     """One way, on a backhaul."""
     air: Air | None = None
+    stop_when_silent: bool = False
+    """Whether a coordination is charged only up to its last frame."""
+
+    @property
+    def is_timed_by_frames(self) -> bool:
+        return bool(self.air or self.stop_when_silent)
 
     def backhaul_ms(self, rounds: int) -> float:
         return 2 * rounds * (self.latency_ms or 0.0)
 
+    def slots_for(self, time_ms: ArrayLike) -> Ints:
+        """Give how many slots begin within these times."""
+        return np.ceil(np.minimum(np.divide(time_ms, self.slot_ms) * (1 - _ROUNDING), 2**62)).astype(np.int64)
+
     def schedule(self, rounds: int) -> Schedule:
-        wait_slots = math.ceil(self.backhaul_ms(rounds) / self.slot_ms * (1 - _ROUNDING))
+        wait_slots = int(self.slots_for(self.backhaul_ms(rounds)))
         return Schedule(self.slot_ms, wait_slots, max(self.every_slots, wait_slots) if rounds else 1)
 
     @property

@@ -36,6 +36,14 @@ class OutgoingFrames(NamedTuple):
     frame: Ints | None
     """[deliveries] the broadcast that each one carries. None for unicasts."""
 
+    def only(self, kept: Mask) -> "OutgoingFrames":
+        """Give these [frames] alone."""
+        due = kept if self.frame is None else kept[self.frame]
+        frame = None if self.frame is None else (np.cumsum(kept) - 1)[self.frame[due]]
+        return self._replace(
+            frames=self.frames[kept], nodes=self.nodes[kept], ports=self.ports[due], frame=frame
+        )
+
 
 class TracedFrame(NamedTuple):
     drop: int
@@ -79,11 +87,8 @@ class FrameSender:
     ) -> None:
         self._ports, self._codec, self._ledger, self._rounds = ports, codec, ledger, rounds
         self._faults = None if conditions.faultless else Faults(conditions, ports, seed)
-        self._air, self._node_place, self._wire = (
-            conditions.air,
-            ledger.places(ports.rows),
-            ports.wire.astype("<i4"),
-        )
+        self._air, self._timed = conditions.air, conditions.is_timed_by_frames
+        self._node_place, self._wire = ledger.places(ports.rows), ports.wire.astype("<i4")
         self._facing = ports.facing() if self._air and self._air.turns else {}
         """Only where turns are drawn can a sender drown a frame that is not its own."""
         self._near_place = self._node_place[ports.node]
@@ -93,33 +98,39 @@ class FrameSender:
         self._pack = msgpack.Packer().pack
         self.traced: list[TracedFrame] = []
 
-    def begin(self, slot: int, round: int, traced: Mask | None) -> None:
-        """Start a half-round. `traced` [rows] marks the nodes whose frames are recorded."""
-        self._slot, self._round, self._tracing = slot, round, traced
+    def begin(self, slot: int, round: int, traced: Mask | None, absent: Mask | None) -> None:
+        """Start a half-round. `traced` [rows] marks whose frames are recorded, and `absent` is [links]."""
+        self._slot, self._round, self._tracing, self._absent = slot, round, traced, absent
         self._bundles: dict[int, list[Any]] = defaultdict(list)
-        if self._air and round == 1:
+        if self._timed and round == 1:
             self._sent = np.zeros((2, self._rounds, len(self._ports.rows)), np.int64)
             """Each node's frames and bytes in each round."""
         if self._faults:
             self._faults.begin(slot, round)
 
-    def air_bytes(self) -> Floats:
-        """[rounds, nodes] what each has put on the air in this coordination."""
-        assert self._air
-        return self._sent[1] + self._air.header_bytes * self._sent[0]
+    def sent_bytes(self) -> Floats:
+        """Give [rounds, nodes] what each has sent in this coordination. On the air, headers count."""
+        return self._sent[1] + (self._air.header_bytes if self._air else 0.0) * self._sent[0]
 
     def post(self, sending: OutgoingFrames) -> None:
+        if self._absent is not None:
+            sending = sending.only(~self._absent[self._ports.rows[sending.nodes] % self._ports.links])
+            if not len(sending.nodes):
+                return
         kind, frames, numbers, nodes, ports, frame = sending
         role, round = self._ports.role, self._round
         cast = Count.UNICASTS if frame is None else Count.BROADCASTS
         sent = (cast, 1), (Count.NUMBERS, numbers), (Count.BYTES, frames.shape[1])
         self._ledger.add((role, round, kind), self._node_place[nodes], *sent)
         self._ledger.add((role, round, kind), self._near_place[ports], (Count.DUE, 1))
-        if self._air:
+        if self._timed:
             count = np.bincount(nodes, minlength=len(self._ports.rows))
             self._sent[0, round - 1] += count
             self._sent[1, round - 1] += count * frames.shape[1]
         arrival = self._faults.arrival_rounds(ports) if self._faults else None
+        if self._absent is not None:
+            unheard = self._absent[self._ports.far_row[ports] % self._ports.links]
+            arrival = np.where(unheard, NEVER, round if arrival is None else arrival)
         if self._tracing is not None:
             self._trace(sending, np.full(len(ports), round) if arrival is None else arrival, self._tracing)
         if arrival is None:

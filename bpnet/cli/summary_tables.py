@@ -60,10 +60,12 @@ def _traffic(scheme: Measured, entry: dict[str, Any]) -> Row:
         "throughput_mbps": "throughput\nMbit/s",
         "offered_mbps": "offered\nMbit/s",
         "mean_delay_ms": "mean delay\nms",
+        "95": "95% delay\nms",
         "mean_backlog_packets": "mean backlog\npackets",
         "final_backlog_packets": "final backlog\npackets",
     }
-    return {heading: _figure(entry[key], ",.1f") for key, heading in headings.items()}
+    figures = entry | entry.get("delay_percentiles_ms", {})
+    return {heading: _figure(figures.get(key), ",.1f") for key, heading in headings.items()}
 
 
 def _estimated(scheme: Measured, entry: dict[str, Any]) -> Row:
@@ -109,7 +111,11 @@ def _users(scheme: Measured, entry: dict[str, Any]) -> Row:
 def _ratios(scheme: Measured, reference: Measured, estimated: bool) -> Row:
     """Where air time is only `estimated`, a ratio before it would leave out a cost."""
     if scheme.scenario.traffic:
-        headings = {"throughput_mbps": "throughput", "mean_delay_ms": "mean delay"}
+        headings = {
+            "throughput_mbps": "throughput",
+            "mean_delay_ms": "mean delay",
+            "delay_percentile_95": "95% delay",
+        }
         return {heading: _ratio(scheme.over(reference, key)) for key, heading in headings.items()}
     row: Row = {_mean(scheme): _ratio(scheme.over(reference, scheme.lead))}
     if estimated:

@@ -35,14 +35,11 @@ class BatchStepper(Stepper):
                     "step() returns nothing: send with self.broadcast and self.unicast.", node.step
                 )
 
-    def _decide(self, mail_of: int) -> Ints:
+    def _decide(self, mail_of: int) -> list[Ints]:
         mail = self._with_mail(mail_of)
-        return np.concatenate(
-            [
-                self.checked_choices(node.decide(inbox), at.site, at.site.link.shape)
-                for node, at, inbox in mail
-            ]
-        )
+        return [
+            self.checked_patterns(node.decide(inbox), at.site, at.site.link.shape) for node, at, inbox in mail
+        ]
 
     def _with_mail(self, round: int) -> Iterator[tuple[Any, Group, Inbox]]:
         arrivals: list[list[Arrival]] = [[] for _ in self.groups]

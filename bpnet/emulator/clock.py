@@ -23,6 +23,17 @@ class TimeSpent(NamedTuple):
     """[drops] periods that coordination filled."""
 
 
+class Timing(NamedTuple):
+    """The time of one coordination."""
+
+    first_slots: Ints
+    """[drops] from which slot its decisions hold."""
+    half_rounds: list[HalfRound]
+    """Their turns, if it is on the air."""
+    charged: Ints
+    """[drops] how many of its half-rounds were paid for."""
+
+
 class Clock:
     def __init__(self, job: Job, graph: Graph) -> None:
         self._job, air = job, job.conditions.air
@@ -30,19 +41,35 @@ class Clock:
         shape = (len(job.drops), job.world.slots)
         self.spent = TimeSpent(np.zeros(shape), np.ones(shape), np.zeros(len(job.drops), np.int64))
 
-    def charge(self, slot: int, air_bytes: dict[Role, Floats]) -> list[HalfRound]:
-        """Book a coordination that begins in this slot. Gives its half-rounds, if it is on the air."""
-        job, conditions = self._job, self._job.conditions
-        if not self._turns:
-            self.spent.coordination_ms[:, slot] = conditions.backhaul_ms(job.scheme.rounds)
-            return []
-        halves, took_us = self._turns.coordination(slot, air_bytes)
-        self.spent.coordination_ms[:, slot] = took_ms = took_us / 1000
+    def charge(self, slot: int, sent_bytes: dict[Role, Floats]) -> Timing:
+        """Count the time of a coordination that begins in this slot, from what each node sent."""
+        job, conditions, halves = self._job, self._job.conditions, 2 * self._job.scheme.rounds
+        charged = (
+            self._up_to_last_frame(sent_bytes)
+            if conditions.stop_when_silent
+            else np.full(len(job.drops), halves)
+        )
+        # Nodes need a moment to notice that nobody has anything more to say.
+        noticing = charged < halves
+        if not (self._turns and conditions.air):
+            took_ms = (charged + noticing) * (conditions.latency_ms or 0.0)
+            self.spent.coordination_ms[:, slot] = took_ms
+            return Timing(slot + conditions.slots_for(took_ms), [], charged)
+        half_rounds, bounds_us = self._turns.half_rounds(slot, sent_bytes)
+        silence_us = conditions.air.preamble_us + conditions.air.turnaround_us
+        took_ms = (bounds_us[np.arange(len(charged)), charged] + noticing * silence_us) / 1000
+        self.spent.coordination_ms[:, slot] = took_ms
         self.spent.overruns[took_ms >= job.schedule.hold_slots * conditions.slot_ms] += 1
         period = self.spent.data_share[:, slot : slot + job.schedule.hold_slots]
         slots_passed = np.arange(1, period.shape[1] + 1)
         period[:] = np.clip(slots_passed - took_ms[:, None] / conditions.slot_ms, 0, 1)
-        return halves
+        return Timing(np.full(len(charged), slot), half_rounds, charged)
+
+    def _up_to_last_frame(self, sent_bytes: dict[Role, Floats]) -> Ints:
+        """Give [drops] the number of the last half-round that has a frame, or 0."""
+        by_half = np.stack([sent_bytes[role] for role in ROLES], axis=1)
+        busy = by_half.reshape(2 * self._job.scheme.rounds, len(self._job.drops), -1).max(axis=2) > 0
+        return (busy * np.arange(1, len(busy) + 1)[:, None]).max(axis=0)
 
     def stamped(self, traced: list[TracedFrame], halves: list[HalfRound]) -> list[TracedFrame]:
         """The frames with their turns and start times."""

@@ -7,16 +7,16 @@ Invariants:
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bpnet.channel.air import HalfRound
 from bpnet.channel.ledger import Ledger
 from bpnet.channel.sender import TracedFrame
-from bpnet.emulator.clock import Clock, TimeSpent
+from bpnet.emulator.clock import Clock, TimeSpent, Timing
+from bpnet.emulator.decisions import Decisions
 from bpnet.emulator.dispatcher import Counts, Dispatcher
 from bpnet.emulator.host_group import HostGroup
 from bpnet.emulator.scheme import Task
@@ -29,9 +29,10 @@ class SlotRecord(NamedTuple):
     """The choices in force in a slot, and the records of a coordination that began in it."""
 
     choices: Ints
-    traced: list[TracedFrame]
-    shown: list[ShownValues]
-    half_rounds: list[HalfRound]
+    patterns: Ints | None = None
+    traced: Sequence[TracedFrame] = ()
+    shown: Sequence[ShownValues] = ()
+    timing: Timing | None = None
 
 
 class Recorder:
@@ -60,8 +61,10 @@ class BatchResult:
     """[drops, slots, links], those in force, and the delivered `rates` likewise."""
     rates: Floats
     mean_rates: Floats
-    """[drops, links] over the slots after the warm-up, and `user_rates` [drops, users] likewise."""
+    """[drops, links] over the measured slots in which each is present, and `user_rates` likewise."""
     user_rates: Floats
+    longest_gap_slots: Ints
+    """[drops, users] the longest run of slots with data but no rate."""
     user_cells: Ints | None
     """[drops, users] in cells."""
     utility: Floats
@@ -99,40 +102,37 @@ def unfold(
     slots, warmup, schedule = task.world.slots, task.world.warmup_slots, job.schedule
     nodes = Dispatcher(job, episode, group)
     task.scheme.refuse_if_unfit(task.world.links, nodes.degree, math.ceil(slots / schedule.hold_slots))
-    clock = Clock(job, nodes.graph)
-    shape = (len(drops), slots, episode.links)
+    clock, decisions = Clock(job, nodes.graph), Decisions(len(drops), episode.links, nodes.stand_by)
+    shape, warmup_counts = (len(drops), slots, episode.links), None
     choices, rates, utility = np.empty(shape, np.int64), np.empty(shape), np.empty(shape[:2])
-    user_totals, warmup_counts = np.zeros(episode.users.cell.shape), None
-    due: dict[int, Ints] = {}
     for slot in range(slots):
         if slot == warmup > 0:
-            user_totals[:], warmup_counts = 0.0, nodes.counts()
+            warmup_counts = nodes.counts()
         episode.open(slot)
-        traced: list[TracedFrame] = []
-        shown: list[ShownValues] = []
-        half_rounds: list[HalfRound] = []
         if slot % schedule.hold_slots == 0:
-            decision, traced, shown, air_bytes = nodes.coordinate(slot, *recorder.wants(episode, slot))
-            due[slot + schedule.wait_slots], half_rounds = decision, clock.charge(slot, air_bytes)
-        if slot < schedule.wait_slots:
-            in_force = nodes.stand_by(slot)
-        elif slot in due:
-            in_force = due.pop(slot)
-        gross, utilities = (each.reshape(len(drops), -1) for each in nodes.score(slot, in_force))
-        choices[:, slot], utility[:, slot] = in_force.reshape(len(drops), -1), utilities.sum(axis=1)
-        delivered = gross * clock.spent.data_share[:, slot, None]
+            patterns, traced, shown, sent_bytes = nodes.coordinate(slot, *recorder.wants(episode, slot))
+            timing = clock.charge(slot, sent_bytes)
+            decisions.add(patterns, timing.first_slots)
+            traced = clock.stamped(traced, timing.half_rounds)
+            record = SlotRecord(decisions.in_force(slot), patterns, traced, shown, timing)
+        else:
+            record = SlotRecord(decisions.in_force(slot))
+        outcome = nodes.score(slot, record.choices)
+        delivered = outcome.rates.reshape(len(drops), -1) * clock.spent.data_share[:, slot, None]
+        episode.settle(delivered, outcome.interference)
+        choices[:, slot] = record.choices.reshape(len(drops), -1)
         rates[:, slot] = episode.users.sum_by_link(delivered)
-        user_totals += delivered
-        episode.settle(delivered)
-        decided = SlotRecord(in_force, clock.stamped(traced, half_rounds), shown, half_rounds)
-        recorder.saw(episode, slot, decided, rates[:, slot])
+        utility[:, slot] = outcome.utilities.reshape(len(drops), -1).sum(axis=1)
+        recorder.saw(episode, slot, record, rates[:, slot])
         yield slot
+    present = np.maximum(task.world.present_slots, 1)
     return BatchResult(
         drops,
         choices,
         rates,
-        rates[:, warmup:].mean(axis=1),
-        user_totals / (slots - warmup),
+        rates[:, warmup:].sum(axis=1) / present,
+        episode.service.total_rate / present[episode.users.cell],
+        episode.service.longest_gap,
         episode.users.cell if task.world.links.scheduler else None,
         utility,
         nodes.counts(last=True),

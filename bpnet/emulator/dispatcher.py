@@ -18,6 +18,7 @@ from bpnet.channel.air import Cause
 from bpnet.channel.ledger import ROLES, Ledger, Role
 from bpnet.channel.receiver import Unheard
 from bpnet.channel.sender import TracedFrame, after_decoding
+from bpnet.emulator.decisions import widened
 from bpnet.emulator.failures import Failure, NodeError
 from bpnet.emulator.host import FrameBatch, Host, HostInfo, SlotOutput
 from bpnet.emulator.host_group import Future, HostCall, HostGroup, LocalHostGroup
@@ -27,6 +28,7 @@ from bpnet.emulator.stepper import ShownValues, SlotInput
 from bpnet.errors import RunError
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.graph import Graph
+from bpnet.model.links import Outcome
 from bpnet.radio.world import Episode
 
 _SCORED_HERE_UP_TO_LINKS = 16
@@ -34,11 +36,12 @@ _SCORED_HERE_UP_TO_LINKS = 16
 
 
 class Coordination(NamedTuple):
-    choices: Ints
+    patterns: Ints
+    """[rows, K] what the TXs decided."""
     traced: list[TracedFrame]
     shown: list[ShownValues]
-    air_bytes: dict[Role, Floats]
-    """On the air, [rounds, rows] what each node sent, with its headers."""
+    sent_bytes: dict[Role, Floats]
+    """[rounds, rows] what each node sent, where that sets the time of a coordination."""
 
 
 class Counts(NamedTuple):
@@ -70,7 +73,8 @@ class Dispatcher:
         }
         # Only a user's RX can have printed something that is worth a call of its own in every slot.
         self._rx_reports = bool(
-            job.conditions.air or (protocol and not protocol.rx.__module__.startswith("bpnet."))
+            job.conditions.is_timed_by_frames
+            or (protocol and not protocol.rx.__module__.startswith("bpnet."))
         )
 
     @property
@@ -87,11 +91,12 @@ class Dispatcher:
     def coordinate(self, slot: int, traced: Mask | None, watched: Mask | None) -> Coordination:
         """Play the rounds, and have the TXs decide. The masks [rows] say whose frames and values to keep."""
         group, rounds = self._group, self._job.scheme.rounds
+        self._feedback = self._episode.feedback().packed()
         if self._job.scheme.protocol is None:
             weights = self._episode.weights[self._scored_users[0]]
             search = HostCall(Host.search, slot, weights, self._episode.idle)
             (choices,) = group.get([group.send(0, search)])
-            return Coordination(choices, [], [], {})
+            return Coordination(choices[:, None], [], [], {})
         posted: dict[int, list[Future[FrameBatch]]] = defaultdict(list)
         for round in range(1, rounds + 1):
             for role in ROLES:
@@ -116,10 +121,10 @@ class Dispatcher:
         """Give [rows] what TXs play before their first decision holds."""
         hosts = self._holders["tx"]
         calls = [HostCall(Host.stand_by, self._slot_input(slot, "tx", host, None, None)) for host in hosts]
-        return self._gather(hosts, list(map(self._group.send, hosts, calls))).choices
+        return self._gather(hosts, list(map(self._group.send, hosts, calls))).patterns[:, 0]
 
-    def score(self, slot: int, choices: Ints) -> tuple[Floats, Floats]:
-        """The users' rates and the rows' utilities under these choices, on the slot's true gains."""
+    def score(self, slot: int, choices: Ints) -> Outcome:
+        """Give the outcome of these choices for all users and rows, on the slot's true gains."""
         weights, idle, group = self._episode.weights, self._episode.idle, self._scorers
         asked = {}
         for host, (each, users) in enumerate(zip(self._scored, self._scored_users, strict=True)):
@@ -127,10 +132,12 @@ class Dispatcher:
                 call = HostCall(Host.score, slot, choices[each.disturbers], weights[users], idle)
                 asked[host] = group.send(host, call)
         rates, utilities = np.zeros(len(weights)), np.zeros(self._episode.rows)
+        interference = np.zeros((len(weights), len(self._job.world.links.objective.noise)))
         for host, outcome in zip(asked, group.get(list(asked.values())), strict=True):
-            rates[self._scored_users[host]], utilities[self._scored[host].scored] = outcome
+            users = self._scored_users[host]
+            rates[users], utilities[self._scored[host].scored], interference[users] = outcome
         utilities[idle] = 0.0
-        return rates, utilities
+        return Outcome(rates, utilities, interference)
 
     def counts(self, last: bool = False) -> Counts:
         """Add up what the hosts have counted so far. The `last` call ends the batch."""
@@ -158,24 +165,26 @@ class Dispatcher:
         self, slot: int, role: Role, host: int, traced: Mask | None, watched: Mask | None
     ) -> SlotInput:
         rows = self._host_infos[host].rows[role]
-        weights = self._episode.weights[self._users[host][role]]
-        return SlotInput(slot, weights, traced, None if watched is None else watched[rows])
+        feedback = self._feedback[self._users[host][role]]
+        return SlotInput(slot, feedback, traced, None if watched is None else watched[rows])
 
     def _gather(self, hosts: Sequence[int], asked: list[Future[SlotOutput | Failure]]) -> Coordination:
         outputs, job, rows = self._group.get(asked), self._job, self._episode.rows
         if failures := [each for each in outputs if isinstance(each, Failure)]:
             sys.stderr.write(min(failures).printed)
             raise NodeError(min(failures))
-        air_bytes = {role: np.zeros((job.scheme.rounds, rows)) for role in ROLES if job.conditions.air}
-        choices, traced, shown = np.zeros(rows, np.int64), [], []
+        timed = job.conditions.is_timed_by_frames
+        sent_bytes = {role: np.zeros((job.scheme.rounds, rows)) for role in ROLES if timed}
+        patterns, traced, shown = np.zeros((rows, 1), np.int64), [], []
         unheard: dict[Unheard, Cause] = {}
         for host, output in zip(hosts, outputs, strict=True):
             assert isinstance(output, SlotOutput)
             held = self._host_infos[host].rows
-            if output.choices is not None:
-                choices[held["tx"]] = output.choices
-            for role, sent in output.air_bytes.items():
-                air_bytes[role][:, held[role]] = sent
+            if output.patterns is not None:
+                patterns = widened(patterns, output.patterns.shape[1])
+                patterns[held["tx"]] = widened(output.patterns, patterns.shape[1])
+            for role, sent in output.sent_bytes.items():
+                sent_bytes[role][:, held[role]] = sent
             traced += output.traced
             shown += output.shown
             unheard |= output.unheard
@@ -184,4 +193,4 @@ class Dispatcher:
         traced.sort(key=lambda each: (each.drop, each.round, each.role == "rx", each.sender))
         if unheard:
             traced = [after_decoding(each, unheard, job.drops, self._episode.links) for each in traced]
-        return Coordination(choices, traced, shown, air_bytes)
+        return Coordination(patterns, traced, shown, sent_bytes)

@@ -27,6 +27,7 @@ from bpnet.emulator.scheme import Job
 from bpnet.emulator.stepper import ShownValues, SlotInput, Stepper
 from bpnet.errors import InputError
 from bpnet.model.arrays import Floats, Ints
+from bpnet.model.links import Outcome
 from bpnet.node.batch import BatchNode
 from bpnet.radio.region import Region
 
@@ -57,11 +58,11 @@ class HostInfo(NamedTuple):
 class SlotOutput(NamedTuple):
     """What a host hands to the coordinator when a coordination ends."""
 
-    choices: Ints | None
+    patterns: Ints | None
     traced: list[TracedFrame]
     unheard: dict[Unheard, Cause]
     shown: list[ShownValues]
-    air_bytes: dict[Role, Floats]
+    sent_bytes: dict[Role, Floats]
     printed: str
 
 
@@ -136,22 +137,22 @@ class Host:
 
     def close(self, slot_input: SlotInput | None, *frames: FrameBatch) -> SlotOutput | Failure:
         """Have the TXs decide, and hand over the records. Without rounds, `slot_input` comes only now."""
-        stepper, choices = self._steppers.get("tx"), None
+        stepper, patterns = self._steppers.get("tx"), None
         if stepper and self._accept(stepper, frames):
             with self._running(stepper):
                 if slot_input:
                     stepper.start(slot_input)
-                choices = stepper.decide(self._job.scheme.rounds)
+                patterns = stepper.decide(self._job.scheme.rounds)
         if self._failure:
             return self._failure
-        output = SlotOutput(choices, [], {}, [], {}, self._take_output())
+        output = SlotOutput(patterns, [], {}, [], {}, self._take_output())
         for role, each in self._steppers.items():
             output.traced.extend(each.frame_sender.traced)
             output.unheard.update(each.frame_receiver.unheard)
             output.shown.extend(each.shown)
             each.frame_sender.traced, each.frame_receiver.unheard, each.shown = [], {}, []
-            if self._job.conditions.air:
-                output.air_bytes[role] = each.frame_sender.air_bytes()
+            if self._job.conditions.is_timed_by_frames:
+                output.sent_bytes[role] = each.frame_sender.sent_bytes()
         return output
 
     def stand_by(self, slot_input: SlotInput) -> SlotOutput | Failure:
@@ -161,16 +162,16 @@ class Host:
         assert self._standby
         with self._running(self._standby):
             self._standby.start(slot_input)
-            choices = self._standby.decide(0)
-        return self._failure or SlotOutput(choices, [], {}, [], {}, "")
+            patterns = self._standby.decide(0)
+        return self._failure or SlotOutput(patterns, [], {}, [], {}, "")
 
     def search(self, slot: int, weights: Floats, idle: Ints) -> Ints:
         """The choices of a centralised scheme, whose one host holds every row."""
         with users_problem():
             return self._job.scheme.search(self._region.truth(slot, weights, idle))
 
-    def score(self, slot: int, choices: Ints, weights: Floats, idle: Ints) -> tuple[Floats, Floats]:
-        """Its users' rates and its RXs' utilities, given the weights and the choices of their disturbers."""
+    def score(self, slot: int, choices: Ints, weights: Floats, idle: Ints) -> Outcome:
+        """Give the outcome at its RXs, from the weights and the choices of their disturbers."""
         chosen = np.zeros(self._region.graph.rows, np.int64)
         chosen[self._disturbers] = choices
         with users_problem():

@@ -68,10 +68,10 @@ class PlainStepper(Stepper):
                 frame = np.searchsorted(nodes, self.ports.node[ports])
             self.frame_sender.post(OutgoingFrames(kind, frames, numbers, nodes, ports, frame))
 
-    def _decide(self, mail_of: int) -> Ints:
+    def _decide(self, mail_of: int) -> list[Ints]:
         inboxes = self.frame_receiver.messages(mail_of)
         decided = ((node.decide(inboxes.get(index, [])), view.site) for index, node, view, _ in self._each())
-        return np.array([self.checked_choices(choice, site, ()) for choice, site in decided])
+        return [self.checked_patterns(choice, site, ()) for choice, site in decided]
 
     def _each(self) -> Iterator[tuple[int, Any, View, int]]:
         for group, view in zip(self.groups, self.views, strict=True):

@@ -13,6 +13,7 @@ from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import Ledger, Role
 from bpnet.channel.receiver import FrameReceiver
 from bpnet.channel.sender import FrameSender
+from bpnet.emulator.decisions import LONGEST_PATTERN, stacked
 from bpnet.emulator.failures import BadDecision, BrokenRule
 from bpnet.emulator.placement import Shard
 from bpnet.emulator.scheme import Job
@@ -26,8 +27,8 @@ class SlotInput(NamedTuple):
     """What a shard needs from the coordinator to begin a slot."""
 
     slot: int
-    weights: Floats
-    """Those of the nodes' own users, node after node."""
+    feedback: Floats
+    """That of the nodes' own users, packed, node after node."""
     traced: Mask | None
     """[rows] whose frames are recorded, whichever host holds them."""
     watched: Mask | None
@@ -56,7 +57,7 @@ class Stepper(ABC):
         scheme, conditions, links, seed = job.scheme, job.conditions, job.world.links, job.world.seed
         assert scheme.protocol
         self.node_class, self.ports, self._edges, self._region = node_class, shard.ports, shard.edges, region
-        self.send_if = scheme.protocol.send_if
+        self.send_if, self._world = scheme.protocol.send_if, job.world
         ports, receiver_model = shard.ports, None
         if conditions.air:
             loudest_w = links.power_w(links.candidates).max(axis=1)
@@ -86,18 +87,16 @@ class Stepper(ABC):
 
     def start(self, slot_input: SlotInput) -> None:
         self.slot_input, self.round = slot_input, 0
-        mixing, weights = (
-            self._region.known(slot_input.slot, self._edges, self.ports.role == "rx"),
-            slot_input.weights,
-        )
+        mixing = self._region.known(slot_input.slot, self._edges, self.ports.role == "rx")
+        feedback, self._absent = slot_input.feedback, self._world.absent(slot_input.slot)
         if self.frame_receiver.receiver_model:
             self.frame_receiver.receiver_model.tune(
                 slot_input.slot, self._region.true_gains(slot_input.slot, self._edges)
             )
         self.views = []
         for site, _, _ in self.groups:
-            self.views.append(View(site, slot_input.slot, mixing[: site.paths], weights[: site.own_users]))
-            mixing, weights = mixing[site.paths :], weights[site.own_users :]
+            self.views.append(View(site, slot_input.slot, mixing[: site.paths], feedback[: site.own_users]))
+            mixing, feedback = mixing[site.paths :], feedback[site.own_users :]
         self._start()
 
     def step(self, round: int, mail_of: int) -> dict[int, bytes]:
@@ -105,16 +104,17 @@ class Stepper(ABC):
         self.round, self.may_send = round, True
         for view in self.views:
             view.round = round
-        self.frame_sender.begin(self.slot_input.slot, round, self.slot_input.traced)
+        self.frame_sender.begin(self.slot_input.slot, round, self.slot_input.traced, self._absent)
         self.frame_receiver.receive(mail_of, self.slot_input.traced)
         self._step(mail_of)
         self.may_send = False
         return self.frame_sender.frame_batches()
 
     def decide(self, rounds: int) -> Ints:
+        """Give [nodes, K] the slot patterns of the TXs."""
         self.round = rounds + 1
         self.frame_receiver.receive(rounds, self.slot_input.traced)
-        return self._decide(rounds)
+        return stacked(self._decide(rounds))
 
     def dismiss(self) -> None:
         """Nodes refer back to their stepper. Left to the cycle collector, old batches would pile up."""
@@ -135,21 +135,24 @@ class Stepper(ABC):
                 ShownValues(self.ports.role, self.round, str(name), rows, values[watched[nodes]])
             )
 
-    def checked_choices(self, given: Any, site: Site, shape: tuple[int, ...]) -> Ints:
-        choices, count = np.asarray(given), site.candidates.shape[1]
-        if (
-            choices.shape != shape
-            or choices.dtype.kind not in "iub"
-            or choices.min() < 0
-            or choices.max() >= count
-        ):
+    def checked_patterns(self, given: Any, site: Site, shape: tuple[int, ...]) -> Ints:
+        """Give [nodes, K] from what `decide` returned. `shape` is that of one candidate for each node."""
+        count = site.candidates.shape[1]
+        try:
+            choices = np.asarray(given)
+        except ValueError:  # Its rows differ in length.
+            choices = np.zeros(0)
+        patterns = choices[..., None] if choices.shape == shape else choices
+        fits = patterns.shape[:-1] == shape and patterns.ndim and 1 <= patterns.shape[-1] <= LONGEST_PATTERN
+        if not (fits and patterns.dtype.kind in "iub" and patterns.min() >= 0 and patterns.max() < count):
             wanted = f"an array of {shape[0]} whole number(s)" if shape else "a whole number"
             raise BadDecision(
                 f"{self.node_class.__name__}.decide returned {shown(given, 80)}. It must return the index "
-                f"of a candidate: {wanted} from 0 to {count - 1}.",
+                f"of a candidate: {wanted} from 0 to {count - 1}. For a slot pattern, give 1 to "
+                f"{LONGEST_PATTERN} indices {'in each row' if shape else 'in a list'}.",
                 self.node_class.decide,
             )
-        return choices.astype(np.int64)
+        return patterns.astype(np.int64).reshape(-1, patterns.shape[-1])
 
     @abstractmethod
     def _start(self) -> None: ...
@@ -158,4 +161,4 @@ class Stepper(ABC):
     def _step(self, mail_of: int) -> None: ...
 
     @abstractmethod
-    def _decide(self, mail_of: int) -> Ints: ...
+    def _decide(self, mail_of: int) -> list[Ints]: ...

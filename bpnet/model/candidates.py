@@ -76,6 +76,8 @@ class Bands(Family):
     levels: int = 2
     shared_budget: bool = False
     allow_off: bool = True
+    step_db: float | None = None
+    """If given, the levels above off are this many dB apart, and not evenly spaced in watts."""
 
     @property
     def power_entries(self) -> Floats:
@@ -101,6 +103,8 @@ class Bands(Family):
                     "candidates. Use fewer levels or bands."
                 )
         powers = np.array(steps[0 if self.allow_off else 1 :], float)[:, ::-1] / top
+        if self.step_db:
+            powers = np.where(powers > 0, 10 ** (np.rint((powers - 1) * top) * self.step_db / 10), 0.0)
         if not self.shared_budget:
             return powers / self.bands
         # On/off bands split the budget evenly among those that are on.

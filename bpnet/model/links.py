@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,6 +77,15 @@ class Links:
         return value - self.price_per_w * self.power_w(at.x) if self.price_per_w else value
 
 
+class Outcome(NamedTuple):
+    rates: Floats
+    """[users] in bit/s/Hz."""
+    utilities: Floats
+    """[receivers]."""
+    interference: Floats
+    """[users, Z] in watts, without the noise."""
+
+
 @dataclass(frozen=True)
 class Slot:
     """The true problem of one slot, for the receivers of its graph."""
@@ -87,8 +97,8 @@ class Slot:
     weights: Floats
     """[users] those of the receivers."""
 
-    def outcome(self, choices: Ints) -> tuple[Floats, Floats]:
-        """Each user's rate and each receiver's utility, given [rows] the candidates of the TXs."""
+    def outcome(self, choices: Ints) -> Outcome:
+        """Give what comes of [rows] these candidates of the TXs."""
         links, graph, paths = self.links, self.graph, self.graph.by_user
         link, (_, most, entries) = graph.receivers % graph.links, links.candidates.shape
         chosen, sets = (
@@ -114,4 +124,4 @@ class Slot:
                 f"The rate or utility of link {link[wrong.argmax()]} is not a finite number. "
                 "Check the problem's functions, and that gains, powers and weights do not overflow."
             )
-        return rates, utilities
+        return Outcome(rates, utilities, at.interference)

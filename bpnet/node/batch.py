@@ -111,6 +111,16 @@ class BatchNode(Node):
     """[B]. A cell's is 1."""
     user_weights: Known[Floats] = Known(lambda node: node._view.user_weights)
     """[B, U] those of a cell's own users, or a pair's one weight."""
+    last_rate: Known[Floats] = Known(lambda node: node._view.by_user(node._view.feedback.last_rate))
+    """[B], or [B, U] in cells: the mean delivered rate since the last `start`, in bit/s/Hz."""
+    last_interference: Known[Floats] = Known(
+        lambda node: node._view.feedback.last_interference.reshape(len(node._view.site.link), -1)
+    )
+    """[B, Z] the mean true interference at the link's RX since the last `start`, in watts."""
+    backlog_packets: Known[Floats] = Known(
+        lambda node: node._view.by_user(node._view.feedback.backlog_packets)
+    )
+    """[B], or [B, U] in cells: the packets waiting now. Without traffic they are infinite."""
     mixing: Known[Floats] = Known(lambda node: node._view.mixing)
     """[B, N, Z, X] an RX's row of A, or a TX's column."""
     gains: Known[Floats] = Known(lambda node: node._view.gains)
@@ -168,7 +178,7 @@ class BatchNode(Node):
 class BatchTx(BatchNode, ABC):
     @abstractmethod
     def decide(self, inbox: Inbox) -> NDArray[Any]:
-        """Read the last RX half, and give [B] the index of each row's candidate."""
+        """Read the last RX half, and give [B] the index of each row's candidate, or [B, K] slot patterns."""
 
 
 class BatchRx(BatchNode):

@@ -5,11 +5,11 @@ where that form has an axis of neighbours. In cells, each array has just the use
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bpnet.channel.messages import Message
 from bpnet.model.arrays import Floats
@@ -63,6 +63,14 @@ def _trimmed(node: Any, values: Floats) -> dict[int, Floats]:
     return _by_link(node, (each[:count] for each, count in zip(values, counts, strict=True)))
 
 
+def _of_users(node: Any, values: Floats) -> Any:
+    """Give the node's part of [B, U]: an array in a cell, and a number for a pair."""
+    site = node._view.site
+    return (
+        values[node._row, : site.users[node._row, 0]] if site.links.scheduler else float(values[node._row, 0])
+    )
+
+
 class _OwnLink:
     """What a node's utility needs besides z. It is worked out once a slot, as nodes ask very often."""
 
@@ -107,6 +115,11 @@ class PlainNode(Node):
     user_weights: Known[Floats] = _per_slot(
         lambda node: node._view.user_weights[node._row, : node._view.site.users[node._row, 0]]
     )
+    last_rate: Known[Any] = Known(lambda node: _of_users(node, node._view.feedback.last_rate))
+    last_interference: Known[Floats] = Known(
+        lambda node: node._view.feedback.last_interference[node._row].ravel()[: _entries(node)[0]]
+    )
+    backlog_packets: Known[Any] = Known(lambda node: _of_users(node, node._view.feedback.backlog_packets))
     noise: Known[Floats] = _per_slot(lambda node: node._view.site.noise[: _entries(node)[0]])
     signal: Known[Floats] = _per_slot(lambda node: node._view.signal[node._row, :, : _entries(node)[0]])
     """[C, Z] what each own candidate delivers to the link's RX."""
@@ -162,8 +175,8 @@ class PlainNode(Node):
 
 class Tx(PlainNode, ABC):
     @abstractmethod
-    def decide(self, inbox: list[Message]) -> int | np.integer[Any]:
-        """Read the last RX half, and give the index of a candidate."""
+    def decide(self, inbox: list[Message]) -> int | np.integer[Any] | Sequence[int] | NDArray[Any]:
+        """Read the last RX half, and give the index of a candidate, or a slot pattern of them."""
 
 
 class Rx(PlainNode):

@@ -10,6 +10,7 @@ from bpnet import randomness
 from bpnet.channel.ledger import ROLES, Role
 from bpnet.channel.medium import Schedule
 from bpnet.model.arrays import Floats, Ints, apply
+from bpnet.model.feedback import Feedback
 from bpnet.model.links import Links
 from bpnet.model.objective import Reception
 
@@ -65,8 +66,9 @@ class View:
     site: Site
     slot: int
     path_mixing: Floats
-    """[paths, bands, X] edge after edge, and `own_weights` [users] row after row."""
-    own_weights: Floats
+    """[paths, bands, X] edge after edge."""
+    packed_feedback: Floats
+    """[users, ...] row after row."""
     round: int = 0
 
     @cached_property
@@ -75,8 +77,17 @@ class View:
         return frozen(seated.reshape(*seated.shape[:2], -1, seated.shape[-1]))
 
     @cached_property
+    def feedback(self) -> Feedback:
+        """Each array is [B, U, ...]."""
+        return Feedback.unpacked(frozen(_seated(self.packed_feedback, self.site.users[:, 0], self.site.room)))
+
+    @cached_property
     def user_weights(self) -> Floats:
-        return frozen(_seated(self.own_weights, self.site.users[:, 0], self.site.room))
+        return frozen(self.feedback.weight.copy())
+
+    def by_user(self, values: Floats) -> Floats:
+        """Give [B, U] for cells, and [B] for pairs."""
+        return values if self.site.links.scheduler else values[:, 0]
 
     @cached_property
     def weight(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.graph import UNREACHED, Graph, Users, starts
 from bpnet.radio.deployments import SECTORS, Deployment
-from bpnet.radio.networks import FadingNetwork, Pairs, faded
+from bpnet.radio.networks import FadingNetwork, Pairs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +19,8 @@ class CellNetwork(FadingNetwork[Deployment]):
 
     power_w: Floats
     """[cells] each station's largest."""
+    bias: Floats | float = 1.0
+    """[cells] what a station's power counts for when users choose their station."""
 
     @property
     def users_a_drop(self) -> int:
@@ -55,11 +57,10 @@ class CellNetwork(FadingNetwork[Deployment]):
         first_row = np.repeat(np.arange(len(drops)) * links, [len(each[1]) for each in found])
         users = Users(cell.reshape(len(drops), -1), links)
         graph = Graph(len(drops), links, first_row + rx_link, first_row + tx_link, users)
-        mixings = faded(self.family, self.fading, graph, gain, None, seed, drops)
-        return Pairs(graph, is_edge, self.positions(seed, drops), mixings)
+        return self._still_pairs(graph, is_edge, self.positions(seed, drops), gain, None, seed, drops)
 
     def _attach(self, gains: Floats) -> Ints:
-        return np.where(gains.any(axis=1), (gains * self.power_w).argmax(axis=1), UNREACHED)
+        return np.where(gains.any(axis=1), (gains * self.power_w * self.bias).argmax(axis=1), UNREACHED)
 
     def _in_drop(self, gains: Floats, rx: Mask, tx: Mask) -> tuple[Ints, Ints, Ints, Mask, Floats]:
         """Each user's cell; each pair's RX, its TX and whether it is an edge; and each path's gain."""

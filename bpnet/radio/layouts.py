@@ -40,6 +40,10 @@ class Layout(ABC):
     def distance_loss_db(self, distance_m: Floats) -> Floats:
         """The part of the loss that depends on distance alone. It never falls with distance."""
 
+    def moved(self, tx: Floats, rx: Floats, path_m: Floats) -> tuple[Floats, Floats]:
+        """Give the TXs and the RXs after each link has gone its straight path, turning back at its bounds."""
+        return tx, rx
+
     def extra_loss_db(self, tx: Floats, rx: Floats, serving: Mask) -> Floats | float:
         """Walls and antennas."""
         return 0.0
@@ -57,6 +61,11 @@ class Layout(ABC):
         return self.distance_loss_db(distance_m) + self.extra_loss_db(tx, rx, serving)
 
 
+def _bounced(place: Floats, width: Floats | float) -> Floats:
+    """Fold a place on an endless line into the stretch from 0 to `width`, as walls would."""
+    return width - np.abs(place % (2 * width) - width)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Apartments(Layout):
     """Square flats in rows of `columns`. Some hold a link, with its TX and RX uniform in the flat."""
@@ -72,6 +81,11 @@ class Apartments(Layout):
         corner, within = np.stack([column, row], axis=-1), rng.random((2, self.links, 2))
         tx, rx = (corner + within) * self.flat_m
         return tx, rx
+
+    def moved(self, tx: Floats, rx: Floats, path_m: Floats) -> tuple[Floats, Floats]:
+        """The RX moves within its flat."""
+        corner = rx // self.flat_m * self.flat_m
+        return tx, corner + _bounced(rx - corner + path_m, self.flat_m)
 
     def distance_loss_db(self, distance_m: Floats) -> Floats:
         return _FREE_SPACE_AT_1M_DB + 20 * np.log10(distance_m) + _INDOOR_DB_PER_M * distance_m
@@ -105,6 +119,12 @@ class DeviceToDevice(Layout):
             rx[outside] = tx[outside] + length * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
             outside = np.flatnonzero(((rx < 0) | (rx > self.side_m)).any(axis=1))
         return tx, rx
+
+    def moved(self, tx: Floats, rx: Floats, path_m: Floats) -> tuple[Floats, Floats]:
+        """Both ends move together, and turn back when either meets a side of the square."""
+        corner = np.minimum(tx, rx)
+        shift = _bounced(corner + path_m, self.side_m - np.abs(tx - rx)) - corner
+        return tx + shift, rx + shift
 
     def distance_loss_db(self, distance_m: Floats) -> Floats:
         wavelength_m = _LIGHT_M_PER_S / (self.carrier_ghz * 1e9)

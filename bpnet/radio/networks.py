@@ -6,6 +6,7 @@ Every gain is a hash of who and when. So all who ask for a pair get the same, wh
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -16,9 +17,12 @@ from bpnet.model.candidates import Family
 from bpnet.model.graph import Graph, Users
 from bpnet.radio.fading import Fading
 from bpnet.radio.layouts import Layout, nearby_pairs, pairs_touching
+from bpnet.radio.motion import Motion
 from bpnet.randomness import Stream
 
 Model = TypeVar("Model")
+PathsIn = Callable[[int], tuple[Floats, Floats | None]]
+"""Gives [paths] the gains before fading and the directions, for a slot."""
 Mixings = Callable[[int], Floats]
 """Gives [paths, Z, X] for a slot. Slots may be skipped or repeated, but never go back."""
 
@@ -33,6 +37,8 @@ class Pairs:
     positions: Floats | None
     mixings: Callable[[int], Mixings]
     """Takes the first slot that will be asked for, which is 0 or earlier."""
+    means: Callable[[], Mixings]
+    """The same without fading."""
 
 
 class Network(ABC):
@@ -56,31 +62,6 @@ class Network(ABC):
         return self
 
 
-def faded(
-    family: Family,
-    fading: Fading | None,
-    graph: Graph,
-    gain: Floats,
-    angle: Floats | None,
-    seed: int,
-    drops: range,
-) -> Callable[[int], Mixings]:
-    """The `mixings` of paths with these mean gains and directions."""
-
-    def mixings(first: int) -> Mixings:
-        if fading is None:
-            still = family.mixing(gain, angle, None)
-            return lambda slot: still
-        drop, user, tx = graph.path_names(drops)
-        keys = randomness.key(
-            randomness.key(seed, Stream.FADING, drop, user, tx)[:, None], range(family.paths)
-        )
-        amplitudes = fading.amplitudes(keys, seed, drop, first)
-        return lambda slot: family.mixing(gain, angle, amplitudes(slot))
-
-    return mixings
-
-
 def _cycled(instances: Floats, drops: range) -> Floats:
     """The instances of these drops, turned so that drop `d` finds its own at `d % len(drops)`."""
     return np.roll(instances, drops.start % len(drops), axis=0)
@@ -101,7 +82,13 @@ class GivenMixing(Network):
         kept = mixing.any(axis=(1, 2)) | (rx_row == tx_row)
         graph, order = Graph.sorted(len(drops), links, rx_row[kept], tx_row[kept])
         mixing = mixing[kept][order]
-        return Pairs(graph, np.ones(len(order), bool), None, lambda first: lambda slot: mixing)
+        return Pairs(
+            graph,
+            np.ones(len(order), bool),
+            None,
+            lambda first: lambda slot: mixing,
+            lambda: lambda slot: mixing,
+        )
 
     def only(self, seed: int, drops: range) -> Network:
         stack = _cycled(np.stack([self.of_drop(seed, drop) for drop in drops]), drops)
@@ -120,6 +107,8 @@ class FadingNetwork(Network, Generic[Model]):
     fading: Fading | None = None
     edge_gain: Floats | float = 0.0
     scored_gain: Floats | float = 0.0
+    over_time: Floats | None = None
+    """[instance, slot, rx or user, tx] the gains of each slot, if the stack holds only their means."""
 
     @property
     def placed(self) -> bool:  # type: ignore[override]
@@ -129,10 +118,55 @@ class FadingNetwork(Network, Generic[Model]):
         stack = self.source
         if not isinstance(stack, np.ndarray) or len(stack) <= len(drops):
             return self
-        return replace(self, source=_cycled(stack[np.array(drops) % len(stack)], drops))
+        kept = np.array(drops) % len(stack)
+        over_time = None if self.over_time is None else _cycled(self.over_time[kept], drops)
+        return replace(self, source=_cycled(stack[kept], drops), over_time=over_time)
+
+    def mixings(self, graph: Graph, paths: PathsIn, seed: int, drops: range, first: int) -> Mixings:
+        """Fade the paths of this graph, from the slot `first` on."""
+        drop, user, tx = graph.path_names(drops)
+        amplitudes = None
+        if self.fading:
+            keys = randomness.key(seed, Stream.FADING, drop, user, tx)[:, None]
+            amplitudes = self.fading.amplitudes(
+                randomness.key(keys, range(self.family.paths)), seed, drop, first
+            )
+
+        def mixing(slot: int) -> Floats:
+            gain, angle = paths(slot)
+            if self.over_time is not None:
+                gain = self.over_time[drop % len(self.over_time), max(slot, 0), user, tx] * (gain > 0)
+            return self.family.mixing(gain, angle, amplitudes(slot) if amplitudes else None)
+
+        return mixing
+
+    def _still_pairs(
+        self,
+        graph: Graph,
+        is_edge: Mask,
+        positions: Floats | None,
+        gain: Floats,
+        angle: Floats | None,
+        seed: int,
+        drops: range,
+    ) -> Pairs:
+        def means() -> Mixings:
+            still = self.family.mixing(gain, angle, None)
+            return lambda slot: still
+
+        def mixings(first: int) -> Mixings:
+            if self.fading is None and self.over_time is None:
+                return means()
+            return self.mixings(graph, lambda slot: (gain, angle), seed, drops, first)
+
+        return Pairs(graph, is_edge, positions, mixings, means)
 
 
+@dataclass(frozen=True, kw_only=True)
 class RadioNetwork(FadingNetwork[Layout]):
+    step_m: float = 0.0
+    """How far the links of a layout move in a slot."""
+
     @property
     def links(self) -> int:
         return self.source.links if isinstance(self.source, Layout) else self.source.shape[1]
@@ -149,8 +183,18 @@ class RadioNetwork(FadingNetwork[Layout]):
         if positions is not None:
             east, north = (positions[1, graph.rx] - positions[0, graph.tx]).T
             angle = np.arctan2(north, east)
+        if not (self.step_m and isinstance(self.source, Layout) and positions is not None):
+            return self._still_pairs(graph, is_edge, positions, gain, angle, seed, drops)
+        motion, unfaded = (
+            partial(Motion, self.source, self.step_m, graph, positions, seed, drops),
+            replace(self, fading=None),
+        )
         return Pairs(
-            graph, is_edge, positions, faded(self.family, self.fading, graph, gain, angle, seed, drops)
+            graph,
+            is_edge,
+            positions,
+            lambda first: self.mixings(graph, motion(), seed, drops, first),
+            lambda: unfaded.mixings(graph, motion(), seed, drops, 0),
         )
 
     def mean_gains(

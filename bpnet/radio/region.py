@@ -27,6 +27,7 @@ class Region:
         """The pairs that count for the rates of its RXs."""
         self._mixings = pairs.mixings(0)
         self._lagging = pairs.mixings(-world.gain_lag_slots) if world.gain_lag_slots else None
+        self._means = pairs.means() if world.tx_sees_means else None
         self._slot: int | None = None
 
     def true_gains(self, slot: int, edges: Ints) -> Floats:
@@ -40,7 +41,12 @@ class Region:
     def known(self, slot: int, edges: Ints, at_rx: bool) -> Floats:
         """[paths, Z, X] the mixing of these edges as the TXs, or the RXs, have measured it."""
         world, graph = self._world, self.graph
-        measured = self._lagging(slot - world.gain_lag_slots) if self._lagging else self._mixing(slot)
+        measured, then = self._mixing(slot), slot - world.gain_lag_slots
+        if self._lagging:
+            measured = self._without_absent(self._lagging(then), then, slot)
+        if self._means and not at_rx:
+            means = self._without_absent(self._means(then), then, slot)
+            measured = np.where(self._pairs.graph.by_user.serving[:, None, None], measured, means)
         mixing = measured.take(self._paths(edges), axis=0)
         if not world.gain_error_db:
             return mixing
@@ -61,5 +67,14 @@ class Region:
 
     def _mixing(self, slot: int) -> Floats:
         if slot != self._slot:
-            self._slot, self._now = slot, self._mixings(slot)
+            self._slot, self._now = slot, self._without_absent(self._mixings(slot), slot)
         return self._now
+
+    def _without_absent(self, mixing: Floats, *slots: int) -> Floats:
+        """The pairs of a link that is absent in any of these slots have no gain."""
+        graph = self._pairs.graph
+        for absent in map(self._world.absent, slots):
+            if absent is not None:
+                there = ~(absent[graph.rx % graph.links] | absent[graph.tx % graph.links])
+                mixing = mixing * there.repeat(graph.users_of(graph.rx))[:, None, None]
+        return mixing

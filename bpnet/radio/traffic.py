@@ -18,6 +18,8 @@ class Traffic:
     """How many packets a link carries in a slot at 1 bit/s/Hz."""
     idle_links_transmit: bool = False
     """Whether a pair radiates without packets, and fair averages move by capacity."""
+    file_packets: int = 1
+    """How many packets arrive together."""
 
 
 class Queues:
@@ -27,9 +29,9 @@ class Queues:
     queues in a slot. A flow stays in order, so counts of packets say all about their ages.
     """
 
-    def __init__(self, traffic: Traffic, seed: int, drops: range, slots: int, reached: Mask) -> None:
-        """`reached` [drops, links] marks where packets can enter. In cells, each user counts as a link."""
-        links = reached.shape[1]
+    def __init__(self, traffic: Traffic, seed: int, drops: range, slots: int, open: Mask) -> None:
+        """`open` [drops, slots or 1, links] marks where packets can enter. A cell's user counts as a link."""
+        links = open.shape[2]
         self._packets_per_rate, self._links = traffic.packets_per_rate, links
         hops = np.array([len(route) for route in traffic.routes])
         self._link = np.concatenate(traffic.routes)
@@ -37,8 +39,9 @@ class Queues:
         self._last = np.cumsum(hops) - 1
         self._first = self._last - hops + 1
         rngs = (randomness.generator(seed, randomness.Stream.ARRIVALS, drop) for drop in drops)
-        self._arrivals = np.stack([r.poisson(traffic.packets_per_slot, (slots, len(hops))) for r in rngs])
-        self._arrivals *= reached[:, None, self._link[self._first]]
+        files = np.divide(traffic.packets_per_slot, traffic.file_packets)
+        self._arrivals = traffic.file_packets * np.stack([r.poisson(files, (slots, len(hops))) for r in rngs])
+        self._arrivals *= open[..., self._link[self._first]]
         self._arrived = self._arrivals.cumsum(axis=1)
         self._delivered = np.zeros_like(self._arrivals)
         self._backlog = np.zeros_like(self._arrivals)
@@ -65,6 +68,13 @@ class Queues:
         np.maximum.at(top, (self._drop, self._link), rank)
         self._served = (rank == top[:, self._link]) & (urgency > 0)
         return (top // hops).astype(float)
+
+    @property
+    def waiting(self) -> Floats:
+        """[drops, links] the packets in all of each link's queues."""
+        packets = np.zeros(self._credit.shape)
+        np.add.at(packets, (self._drop, self._link), self._waiting)
+        return packets
 
     def serve(self, slot: int, rates: Floats) -> Floats:
         """Move whole packets at the rates [drops, links], and give the rates that they came to.

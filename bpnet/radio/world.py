@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpnet.model.arrays import Floats, Ints
+from bpnet.model.arrays import Floats, Ints, Mask
+from bpnet.model.feedback import Feedback
 from bpnet.model.graph import UNREACHED, Users
 from bpnet.model.links import Links
 from bpnet.model.utilities import Utility
 from bpnet.radio.networks import Network
+from bpnet.radio.service import Service
 from bpnet.radio.traffic import Queues, Traffic
 
 QUEUE_RULES = ("queue", "delay", "backpressure")
@@ -44,6 +46,22 @@ class Weighting:
     average_step: float = 0.1
 
 
+class Absence(NamedTuple):
+    """These links are not there from the first to the last slot."""
+
+    links: tuple[int, ...]
+    first_slot: int
+    last_slot: int
+
+
+def presence(absences: tuple[Absence, ...], slots: int, links: int) -> Mask:
+    """Give [slots, links] who is there."""
+    present = np.ones((slots, links), bool)
+    for absent, first, last in absences:
+        present[first : last + 1, list(absent)] = False
+    return present
+
+
 @dataclass(frozen=True)
 class World:
     links: Links
@@ -52,10 +70,25 @@ class World:
     slots: int = 1
     weighting: Weighting = field(default_factory=Weighting)
     traffic: Traffic | None = None
-    gain_error_db: float = 0.0
-    gain_lag_slots: int = 0
     warmup_slots: int = 0
     """The first slots, which are played but left out of every mean."""
+    absences: tuple[Absence, ...] = ()
+    gain_error_db: float = 0.0
+    gain_lag_slots: int = 0
+    tx_sees_means: bool = False
+    """Whether a TX knows only the mean gains of its edges to other links."""
+
+    def absent(self, slot: int) -> Mask | None:
+        """Give [links] which are absent in this slot, or None if all are there."""
+        gone = [link for links, first, last in self.absences if first <= slot <= last for link in links]
+        return np.isin(np.arange(len(self.links)), gone) if gone else None
+
+    @property
+    def present_slots(self) -> Ints:
+        """[links] in how many slots after the warm-up each is present."""
+        if not self.absences:
+            return np.full(len(self.links), self.slots - self.warmup_slots)
+        return presence(self.absences, self.slots, len(self.links))[self.warmup_slots :].sum(axis=0)
 
     def sample(self, drop: int) -> Sample:
         """It also tries drawing those gains, and so raises InputError if that cannot be done."""
@@ -83,34 +116,57 @@ class Episode:
         self.users = world.network.users(world.seed, drops) or Users.of_pairs(len(drops), self.links)
         self._reached = self.users.cell != UNREACHED
         self._average = np.full(self._reached.shape, world.weighting.first_average)
-        self.queues = world.traffic and Queues(world.traffic, world.seed, drops, world.slots, self._reached)
-        self.idle: Ints = np.flatnonzero(self.users.counts == 0)
-        """The rows of the links that have nothing to send in this slot. They radiate no data."""
+        self.queues = None
+        if world.traffic:
+            there = presence(world.absences, world.slots if world.absences else 1, self.links)
+            entries = self._reached[:, None] & there[:, self.users.cell].swapaxes(0, 1)
+            self.queues = Queues(world.traffic, world.seed, drops, world.slots, entries)
+        self.service = Service(self._reached.shape, len(world.links.objective.noise))
 
     def open(self, slot: int) -> None:
         """Draw the slot's arrivals, and set the users' `weights` and `idle`."""
-        self._slot = slot
-        self.weights = self._weights().ravel()
+        self._slot, absent = slot, self.world.absent(slot)
+        self._present = self._reached if absent is None else self._reached & ~absent[self.users.cell]
+        self._has_data = self._present
+        weights = self._weights().ravel()
+        if absent is not None and slot:
+            weights = np.where(self._present.ravel(), weights, self.weights)
+        self.weights: Floats = weights
+        sending = self._present if self._pads else self._has_data
+        self.idle: Ints = np.flatnonzero(self.users.sum_by_link(sending.astype(float)) == 0)
+        """The rows of the links that have nothing to send in this slot. They radiate no data."""
 
-    def settle(self, rates: Floats) -> None:
+    def feedback(self) -> Feedback:
+        """Give what the nodes learn as a coordination begins."""
+        backlog = self.queues.waiting.ravel() if self.queues else np.full(self._reached.size, np.inf)
+        return Feedback(self.weights, *self.service.recent(), backlog)
+
+    def settle(self, rates: Floats, interference: Floats) -> None:
         """Serve the queues at the rates [drops, users], and move the averages by what was delivered."""
-        if self.queues and self.world.traffic:
-            carried = self.queues.serve(self._slot, rates)
-            rates = rates if self.world.traffic.idle_links_transmit else carried
-        self._average += self.world.weighting.average_step * (rates - self._average)
+        world, carried = self.world, self.queues.serve(self._slot, rates) if self.queues else rates
+        self.service.add(rates, carried, interference, self._has_data, self._slot >= world.warmup_slots)
+        counted = rates if world.traffic and world.traffic.idle_links_transmit else carried
+        self._average += world.weighting.average_step * (counted - self._average) * self._present
+
+    @property
+    def _pads(self) -> bool:
+        """Whether links without packets transmit all the same."""
+        return bool(
+            self.world.traffic and self.world.traffic.idle_links_transmit and not self.world.links.scheduler
+        )
 
     def _weights(self) -> Floats:
         weighting, weights = self.world.weighting, np.ones_like(self._average)
         if self.queues:
             urgency = self.queues.admit(self._slot, weighting.rule)
+            self._has_data = self._present & (urgency > 0)
             if weighting.rule in QUEUE_RULES:
                 # A mean of 1 keeps u, and any price on power, at one scale as the queues grow.
                 mean = urgency.mean(axis=1, keepdims=True, where=self._reached)
                 weights = urgency / np.where(mean > 0, mean, 1.0)
         if weighting.rule == "marginal":
             weights = weighting.utility.marginal(self._average)
-        if self.world.traffic and (self.world.links.scheduler or not self.world.traffic.idle_links_transmit):
+        if self.queues and not self._pads:
             # Only users with packets are served, so nobody need make room for the others.
             weights = weights * (urgency > 0)
-            self.idle = np.flatnonzero(self.users.sum_by_link(urgency) == 0)
         return weights * weighting.base

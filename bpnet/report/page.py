@@ -15,6 +15,7 @@ from bpnet.report.beliefs import beliefs, courses
 from bpnet.report.measures import Measures, SchemeOutcome
 from bpnet.report.messages import MessageKind, by_round, kinds_by_scheme
 from bpnet.report.network_map import MOST_EDGES, network_map
+from bpnet.report.rate_over_time import is_worth_drawing, rate_over_time
 from bpnet.report.style import save, styled, visible
 from bpnet.results.reading.run import Results
 from bpnet.results.storage import DAMAGE, read_json, write_text
@@ -55,6 +56,7 @@ def _page(measures: Measures) -> str:
         "quality-rounds": curves.against_rounds,
         **({"backlog": curves.backlog, "delay-cdf": curves.delay_cdf} if scenario.traffic else {}),
         **({"edge-mean": cells.edge_against_mean} if scenario.has_cells else {}),
+        **({"rate-time": rate_over_time} if is_worth_drawing(measures) else {}),
     }
     kinds = kinds_by_scheme(measures.outcomes, scenario.drops * scenario.slots)
     environment = jinja2.Environment(

@@ -159,11 +159,35 @@ def rates_table(measures: Measures) -> list[Column]:
             [each.measured.starved for each in outcomes],
             0,
         ),
+        *(
+            [_plain("Longest gap", "ms", [each.entry["longest_gap_ms"]["max"] for each in outcomes], 0)]
+            if all("longest_gap_ms" in each.entry for each in outcomes)
+            else []
+        ),
         Column(
             "System utility",
             "a drop",
             cells([means.mean(each.utility) for each in outcomes], least=-math.inf),
         ),
+    ]
+
+
+def delay_table(measures: Measures) -> list[Column]:
+    """Give the tail of the delay, which a folder from an earlier version lacks."""
+    entries = [each.entry for each in measures.outcomes]
+
+    def percentile(title: str, level: str) -> Column:
+        pairs = (
+            (e["delay_percentiles_ms"][level], e["intervals"][f"delay_percentile_{level}"]) for e in entries
+        )
+        estimates = [
+            None if value is None else Estimate(value, ends and tuple(ends)) for value, ends in pairs
+        ]
+        return Column(title, "ms", cells(estimates, digits=1))
+
+    return [
+        *map(percentile, ("Median delay", "95th percentile", "99th percentile"), ("50", "95", "99")),
+        _column(measures, "Unfinished", "%", "unfinished_share", 100, 1),
     ]
 
 

@@ -8,6 +8,7 @@ import json
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import BaseModel
 
 from bpnet.channel.medium import Schedule
@@ -49,16 +50,25 @@ def _idle_outages(setup: Setup) -> list[list[int]]:
     return [[first, last] for first, last in spans if first + -first % period > min(last, slots - 1)]
 
 
+def _gains_change(setup: Setup, given: Any) -> bool:
+    return given["radio.fading"] != "none" or setup.scenario.changes
+
+
 _ON_AIR = "airtime.preamble_us airtime.turnaround_us airtime.turns"
 _OF_FRAMES = f"""channel.medium channel.every_slots channel.latency_ms channel.precision_bits channel.loss
     channel.burst_rounds channel.range_m channel.delay_rounds channel.delay_probability channel.outages
-    airtime.control_mbps airtime.header_bytes {_ON_AIR}"""
+    channel.stop_when_silent airtime.control_mbps airtime.header_bytes {_ON_AIR}"""
 _NEEDS = (
     _Need(_OF_FRAMES, lambda s, _: s.scheme.rounds, "run a scheme that sends frames"),
     _Need(
         "channel.latency_ms",
         lambda _, v: v["channel.medium"] == "backhaul",
         'set channel.medium = "backhaul"',
+    ),
+    _Need(
+        "channel.stop_when_silent",
+        lambda _, v: v["channel.medium"] != "ideal",
+        'set channel.medium = "air" or "backhaul"',
     ),
     _Need(_ON_AIR, lambda _, v: v["channel.medium"] == "air", 'set channel.medium = "air"'),
     _Need(
@@ -82,14 +92,16 @@ _NEEDS = (
         "let every outage cover a slot of the run in which a coordination begins",
     ),
     _Need(
-        "channel.gain_error_db channel.gain_lag_slots", _reads_gains, "run a scheme whose nodes read gains"
+        "channel.gain_error_db channel.gain_lag_slots channel.tx_cross_gains",
+        _reads_gains,
+        "run a scheme whose nodes read gains",
     ),
-    _Need(
-        "channel.gain_lag_slots", lambda _, v: v["radio.fading"] != "none", 'set radio.fading = "rayleigh"'
-    ),
+    _Need("channel.gain_lag_slots channel.tx_cross_gains", _gains_change, 'set radio.fading = "rayleigh"'),
     _Need(
         "airtime.slot_ms",
-        lambda s, v: s.scheme.rounds or s.scenario.traffic or v["radio.doppler_hz"],
+        lambda s, v: (
+            s.scheme.rounds or s.scenario.traffic or v["radio.doppler_hz"] or v.get("network.speed_mps")
+        ),
         "run a scheme that sends frames",
     ),
     _Need(
@@ -97,6 +109,18 @@ _NEEDS = (
         lambda _, v: v["radio.noise_dbm"] is None,
         "leave out radio.noise_dbm, which is the whole noise",
     ),
+    _Need(
+        "network.absences",
+        lambda _, v: all(each.slots[0] < v["slots"] for each in v["network.absences"]),
+        "let every absence begin within the run's slots",
+    ),
+    _Need(
+        "network.bias_db",
+        lambda _, v: len(set(np.ravel(v["network.bias_db"]))) > 1,
+        "let the stations' differ",
+    ),
+    _Need("network.speed_mps", lambda _, v: v["slots"] > 1, "raise slots"),
+    _Need("candidates.step_db", lambda _, v: np.max(v["candidates.levels"]) > 2, "raise candidates.levels"),
     _Need("utility.alpha", lambda _, v: v["utility.kind"] == "alpha-fair", 'set utility.kind = "alpha-fair"'),
     _Need("utility.beta", lambda _, v: v["utility.kind"] == "beta-fair", 'set utility.kind = "beta-fair"'),
     _Need(

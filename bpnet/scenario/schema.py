@@ -40,6 +40,7 @@ Spread = Annotated[float, Field(ge=0, le=100)]
 Limit = Annotated[float, Field(gt=0, allow_inf_nan=True)]
 Cutoff = Annotated[float, Field(ge=-300, allow_inf_nan=True)]
 Duration = Annotated[float, Field(ge=0, le=1e9)]
+Speed = Annotated[float, Field(ge=0, le=1e4)]
 Levels = Annotated[int, Field(ge=2, le=10**9)]
 Span = Annotated[list[Index], Field(min_length=2, max_length=2), AfterValidator(_in_order)]
 
@@ -56,7 +57,16 @@ class Section(BaseModel):
         return given
 
 
-class Sparse(Section):
+class Absence(Section):
+    links: Annotated[list[Index], Field(min_length=1)]
+    slots: Span
+
+
+class AnyNetwork(Section):
+    absences: list[Absence] = Field(default_factory=list)
+
+
+class Sparse(AnyNetwork):
     edges_below_noise_db: Cutoff = math.inf
     scoring_below_noise_db: Cutoff = math.inf
 
@@ -78,6 +88,7 @@ class Apartments(Sparse):
     flat_m: Positive = 10.0
     wall_loss_db: Spread = 10.0
     walls: Literal["each", "once"] = "each"
+    speed_mps: Speed = 0.0
     shadowing_db: Spread = 10.0
     min_distance_m: Positive = 1.0
 
@@ -101,6 +112,7 @@ class DeviceToDevice(Sparse):
     carrier_ghz: Positive = 2.4
     antenna_height_m: Positive = 1.5
     serving_gain_db: Decibels = 2.5
+    speed_mps: Speed = 0.0
     shadowing_db: Spread = 0.0
     min_distance_m: Positive = 1.0
 
@@ -140,6 +152,7 @@ class Cells(Sparse):
     """On a model, `with_cell_defaults` fills in its keys."""
 
     kind: Literal["cells"]
+    bias_db: Decibels | list[Decibels] = 0.0
     model: Literal["uma", "umi", "inh"] | None = None
     rings: Annotated[int, Field(ge=0, le=100)] | None = None
     users_per_cell: Annotated[float, Field(gt=0, le=10**6)] | None = None
@@ -163,7 +176,7 @@ class Cells(Sparse):
     stations: str | list[str | int] | None = None
 
 
-class OwnProblem(Section):
+class OwnProblem(AnyNetwork):
     kind: Literal["problem"]
     file: str | None = None
 
@@ -182,6 +195,7 @@ class Radio(Section):
 class PowerLevels(Section):
     kind: Literal["levels"] = "levels"
     levels: Levels | list[Levels] = 2
+    step_db: Annotated[float, Field(gt=0, le=100)] | None = None
 
 
 class Subbands(Section):
@@ -226,8 +240,14 @@ class Utility(Section):
 class Traffic(Section):
     arrival_mbps: NotNegative | list[NotNegative]
     packet_bytes: Count = 1500
+    file_kb: Annotated[float, Field(gt=0, le=1e9)] | None = None
     idle_links_transmit: bool = False
     routes: Annotated[list[Annotated[list[Index], Field(min_length=1)]], Field(min_length=1)] | None = None
+
+    @property
+    def file_packets(self) -> int:
+        """How many packets arrive together. A file is rounded up to whole packets."""
+        return max(math.ceil(round(1000 * (self.file_kb or 0) / self.packet_bytes, 9)), 1)
 
 
 class Outage(Section):
@@ -241,6 +261,8 @@ class Channel(Section):
     medium: Literal["ideal", "air", "backhaul"] = "ideal"
     every_slots: Count = 1
     latency_ms: Duration = 1.0
+    stop_when_silent: bool = False
+    tx_cross_gains: Literal["fresh", "mean"] = "fresh"
     precision_bits: Literal[64, 32, 16, 8] = 64
     loss: Share = 0.0
     burst_rounds: NotNegative = 0.0
@@ -303,6 +325,12 @@ class Scenario(Section):
     @property
     def has_cells(self) -> bool:
         return isinstance(self.network, Cells)
+
+    @property
+    def changes(self) -> bool:
+        """Whether the network itself changes from slot to slot, apart from its fading."""
+        given = vars(self.network)
+        return any(given.get(key) for key in ("absences", "speed_mps", "over_time"))
 
     @property
     def measure(self) -> str:

@@ -17,7 +17,9 @@ from bpnet.scenario import schema
 from bpnet.scenario.cell_defaults import NETWORK
 
 _MODEL_KEYS = {"model", *NETWORK["umi"]}
-_READER_KEYS = set(schema.Cells.model_fields) - _MODEL_KEYS - {"kind", "file", *schema.Sparse.model_fields}
+_READER_KEYS = (
+    set(schema.Cells.model_fields) - _MODEL_KEYS - {"kind", "file", "bias_db", *schema.Sparse.model_fields}
+)
 
 
 def cell_source(

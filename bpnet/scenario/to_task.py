@@ -9,6 +9,7 @@ from bpnet.channel.medium import Conditions, Outage
 from bpnet.emulator.scheme import Scheme, Task
 from bpnet.errors import InputError
 from bpnet.protocols.baselines import ReuseOneTx
+from bpnet.radio.networks import RadioNetwork
 from bpnet.radio.world import World
 from bpnet.scenario import schema
 from bpnet.scenario.to_world import check_links
@@ -24,6 +25,7 @@ def build_task(scenario: schema.Scenario, scheme: Scheme, world: World) -> Task:
         build_faults(channel, world),
         slot_ms=scenario.airtime.slot_ms,
         every_slots=channel.every_slots,
+        stop_when_silent=channel.stop_when_silent and channel.medium != "ideal",
         latency_ms=channel.latency_ms if channel.medium == "backhaul" else None,
         air=_air(scenario) if channel.medium == "air" else None,
     )
@@ -34,7 +36,9 @@ def build_task(scenario: schema.Scenario, scheme: Scheme, world: World) -> Task:
             f"{wait_slots}, or lower channel.latency_ms or the rounds."
         )
     world = replace(world, gain_error_db=channel.gain_error_db, gain_lag_slots=channel.gain_lag_slots)
-    world = replace(world, links=scheme.own_links(world.links))
+    world = replace(
+        world, links=scheme.own_links(world.links), tx_sees_means=channel.tx_cross_gains == "mean"
+    )
     return Task(replace(scheme, standby=ReuseOneTx), world, conditions)
 
 
@@ -42,6 +46,8 @@ def build_faults(channel: schema.Channel, world: World) -> Conditions:
     """The channel on the ideal medium."""
     if channel.range_m < math.inf and not world.network.placed:
         raise InputError("channel.range_m needs a network with positions. Use channel.loss instead.")
+    if channel.range_m < math.inf and isinstance(world.network, RadioNetwork) and world.network.step_m:
+        raise InputError("channel.range_m needs links that stand still. Use the air as the medium instead.")
     outages = []
     for outage in channel.outages:
         check_links(

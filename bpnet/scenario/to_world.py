@@ -22,7 +22,7 @@ from bpnet.radio.deployments import SECTORS, Deployment
 from bpnet.radio.fading import Fading
 from bpnet.radio.networks import Network, RadioNetwork
 from bpnet.radio.traffic import Traffic
-from bpnet.radio.world import QUEUE_RULES, Sample, Weighting, World
+from bpnet.radio.world import QUEUE_RULES, Absence, Sample, Weighting, World
 from bpnet.scenario import schema
 from bpnet.scenario.own_problem import (
     ProblemSource as ProblemSource,
@@ -78,7 +78,13 @@ def build_world(
             f"warmup_slots = {warmup} leaves none of the {scenario.slots} slot(s) to measure. "
             "The warm-up counts among the slots, so raise slots above it."
         )
-    return World(links, network, scenario.seed, scenario.slots, weighting, traffic, warmup_slots=warmup)
+    for each in scenario.network.absences:
+        check_links(each.links, len(links), "network.absences")
+    absences = tuple(Absence(tuple(each.links), *each.slots) for each in scenario.network.absences)
+    world = World(links, network, scenario.seed, scenario.slots, weighting, traffic, warmup, absences)
+    if not world.present_slots.any():
+        raise InputError("network.absences leave no link in any slot that is measured. Shorten them.")
+    return world
 
 
 def _each(value: T | list[T], count: int, key: str, of: str = "links") -> list[T]:
@@ -113,7 +119,18 @@ def _pairs(
             "network.edges_below_noise_db and network.scoring_below_noise_db, as the scenario 'city' does."
         )
     links, family, _, cutoffs = _radio(scenario, section, count, rate, utility, notes)
-    return links, RadioNetwork(source, family, _fading(scenario), *cutoffs)
+    return links, RadioNetwork(source, family, _fading(scenario), *cutoffs, step_m=_step_m(scenario, section))
+
+
+def _step_m(scenario: schema.Scenario, section: schema.Sparse) -> float:
+    """Give how far links move in a slot."""
+    speed_mps = section.speed_mps if isinstance(section, schema.Apartments | schema.DeviceToDevice) else 0.0
+    if speed_mps and section.edges_below_noise_db < math.inf:
+        raise InputError(
+            "Where links move, every pair must be an edge. With network.speed_mps, leave out "
+            "network.edges_below_noise_db and network.scoring_below_noise_db."
+        )
+    return speed_mps * scenario.airtime.slot_ms / 1000
 
 
 def _cells(
@@ -128,7 +145,8 @@ def _cells(
         notes += note_instances(len(source), scenario)
     count, sectors = (source.cells, SECTORS) if isinstance(source, Deployment) else (source.shape[2], 1)
     links, family, power_w, cutoffs = _radio(scenario, section, count, rate, Utility(), notes)
-    network = CellNetwork(source, family, _fading(scenario), *cutoffs, power_w=power_w)
+    bias = 10 ** (np.array(_each(section.bias_db, count, "network.bias_db", "stations")) / 10)
+    network = CellNetwork(source, family, _fading(scenario), *cutoffs, power_w=power_w, bias=bias)
     scheduler = Scheduler(rate, len(links.objective.noise))
     most_users = int(network.users(scenario.seed, scenario.drop_range[:1]).counts.max())
     objective = scheduler.objective(links.objective.noise)
@@ -186,7 +204,7 @@ def refuse_too_dense(sample: Sample, links: int) -> None:
 
 
 def _source(section: schema.Sparse, notes: list[str], settled: dict[str, Any]) -> layouts.Layout | Floats:
-    given: dict[str, Any] = section.model_dump(exclude={"kind", *schema.Sparse.model_fields})
+    given: dict[str, Any] = section.model_dump(exclude={"kind", "speed_mps", *schema.Sparse.model_fields})
     if isinstance(section, schema.DeviceToDevice):
         return layouts.DeviceToDevice(**given)
     if isinstance(section, schema.Apartments):
@@ -213,7 +231,7 @@ def _families(section: schema.Candidates, count: int, notes: list[str]) -> tuple
     key = "beams" if isinstance(section, schema.Beams) else "levels"
     sizes, which = np.unique(_each(getattr(section, key), count, f"candidates.{key}"), return_inverse=True)
     if isinstance(section, schema.PowerLevels):
-        return [Bands(1, size) for size in sizes.tolist()], which
+        return [Bands(1, size, step_db=section.step_db) for size in sizes.tolist()], which
     if isinstance(section, schema.Subbands):
         return [
             Bands(section.bands, n, section.shared_budget, section.allow_off) for n in sizes.tolist()
@@ -242,7 +260,10 @@ def _traffic(scenario: schema.Scenario, count: int) -> Traffic | None:
         )
     per_slot = tuple(each * packets_per_mbps for each in arrivals)
     per_rate = scenario.radio.bandwidth_mhz * packets_per_mbps
-    return Traffic(tuple(map(tuple, routes)), per_slot, per_rate, scenario.traffic.idle_links_transmit)
+    given = scenario.traffic
+    return Traffic(
+        tuple(map(tuple, routes)), per_slot, per_rate, given.idle_links_transmit, given.file_packets
+    )
 
 
 def _watts(dbm: Any) -> Any:

@@ -14,7 +14,7 @@ from bpnet.model.candidates import Beams
 from bpnet.model.graph import Graph, Users
 from bpnet.model.links import Links
 from bpnet.radio.cells import CellNetwork
-from bpnet.radio.networks import RadioNetwork, faded
+from bpnet.radio.networks import RadioNetwork
 from bpnet.radio.world import World
 from bpnet.scenario.loading import ScenarioSource, load_study
 
@@ -96,7 +96,7 @@ def _fill_cells(world: World, network: CellNetwork, drops: range, mean: Floats, 
     rows = np.arange(count * cells)
     graph = Graph(count, cells, rows - rows % cells, rows, Users(np.zeros((count, users), np.int64), cells))
     gain = mean.swapaxes(1, 2).ravel()
-    mixings = faded(network.family, network.fading, graph, gain, None, world.seed, drops)(0)
+    mixings = network.mixings(graph, lambda slot: (gain, None), world.seed, drops, 0)
     for slot in range(world.slots):
         slots[:, slot] = mixings(slot).diagonal(0, 1, 2).reshape(count, cells, users, -1).swapaxes(1, 2)
 

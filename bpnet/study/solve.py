@@ -143,6 +143,11 @@ class _DecisionRecorder(Recorder):
         return None, np.ones(episode.rows, bool)
 
     def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:
+        if decided.patterns is not None and decided.patterns.shape[1] > 1:
+            raise InputError(
+                f"The scheme decided on a pattern of {decided.patterns.shape[1]} slots, but solve makes one "
+                "decision for one slot. Run a scenario with several slots instead."
+            )
         links = episode.world.links
         self._scores = np.full((len(episode.drops), *links.candidates.shape[:2]), -np.inf)
         for each in decided.shown:

@@ -30,6 +30,7 @@ MOST_KEYS = 1000
 
 # A quotation mark opens a text only where a value or a key's part starts, so "Ann's" needs no care.
 _PIECES = re.compile(r"""(?:^|(?<=[\s,.=\[{]))(?:"(?:\\.|[^"\\])*"|'[^']*')|.""", re.DOTALL)
+_OF_GAINS = ("gain_error_db", "gain_lag_slots", "tx_cross_gains")
 _FIRST_KEYS = """
     airtime allow_off alpha antenna_height_m antennas arrival_mbps average_step bands bandwidth_mhz
     beams beta burst_rounds candidates cap_bps_per_hz carrier_ghz channel codebook_file columns
@@ -144,7 +145,7 @@ def inputs_of(study: Study) -> dict[str, str]:
         channel, _ = shared.pop("channel"), shared.pop("schemes")
         if not scheme.rounds:
             # There are no frames for the control channel to harm or hold up.
-            channel = {key: channel[key] for key in ("gain_error_db", "gain_lag_slots") if scheme.protocol}
+            channel = {key: channel[key] for key in _OF_GAINS if scheme.protocol and key in channel}
         own = study.scenario.schemes[scheme.name], study.code_hashes.get(scheme.name)
         return hashlib.sha256(
             json.dumps([shared, study.input_hashes, channel, own], sort_keys=True).encode()

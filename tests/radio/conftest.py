@@ -26,8 +26,9 @@ class WholeEpisode(Episode):
         return [self.region.known(self.slot, np.arange(len(self.graph.rx)), at_rx) for at_rx in (False, True)]
 
     def settle(self, choices):
-        rates, utilities = (each.reshape(-1, self.links) for each in self.truth.outcome(choices))
-        super().settle(rates)
+        outcome = self.truth.outcome(choices)
+        rates, utilities = (each.reshape(-1, self.links) for each in outcome[:2])
+        super().settle(rates, outcome.interference)
         return rates, utilities
 
 

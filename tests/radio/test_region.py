@@ -23,8 +23,8 @@ def test_any_rows_meet_the_gains_and_get_the_rates_that_they_have_in_the_whole(l
     assert np.array_equal([part.graph.rx, part.graph.tx], [whole.graph.rx[due], whole.graph.tx[due]])
     assert np.array_equal(part.true_gains(5, np.arange(len(due))), whole.true_gains(5, due))
     choices, weights = rng.integers(0, 2, 2 * links), rng.random(2 * links)
-    expected = np.array(whole.truth(5, weights).outcome(choices))[:, rx]
-    assert np.array_equal(part.truth(5, weights[rx]).outcome(choices), expected)
+    expected = np.array(whole.truth(5, weights).outcome(choices)[:2])[:, rx]
+    assert np.array_equal(part.truth(5, weights[rx]).outcome(choices)[:2], expected)
 
 
 def test_a_sample_of_a_large_network_estimates_its_pairs():

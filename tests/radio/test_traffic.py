@@ -47,7 +47,10 @@ def by_packet(arrivals, rates, rule):
 @pytest.mark.parametrize("load", [0.2, 2.0])
 def test_counts_of_packets_say_what_single_packets_would(rule, load):
     rates = np.random.default_rng(1).uniform(-1, 4, (3, 120, 5))
-    queues, urgencies = Queues(Traffic(ROUTES, (load,) * 4, 1.5), 1, range(3), 120, np.ones((3, 5), bool)), []
+    queues, urgencies = (
+        Queues(Traffic(ROUTES, (load,) * 4, 1.5), 1, range(3), 120, np.ones((3, 1, 5), bool)),
+        [],
+    )
     for slot in range(120):
         urgencies.append(queues.admit(slot, rule))
         queues.serve(slot, rates[:, slot])

@@ -22,6 +22,7 @@ def main_measures(scenario: Scenario) -> dict[str, Label]:
     of_traffic = {
         "throughput_mbps": Label("throughput", "Mbit/s", ",.2f"),
         "mean_delay_ms": Label("mean delay", "ms", ",.1f"),
+        "delay_percentile_95": Label("95th percentile of delay", "ms", ",.1f"),
         "mean_backlog_packets": Label("mean backlog", "packets", ",.1f"),
     }
     return {

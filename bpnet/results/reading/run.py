@@ -169,6 +169,11 @@ def estimates(results: Results, scheme: str) -> dict[str, Estimate]:
     flat = {
         **entry,
         **{f"percentile_{level}": value for level, value in entry["percentiles"].items()},
+        **{
+            f"delay_percentile_{level}": value
+            for level, value in entry.get("delay_percentiles_ms", {}).items()
+        },
+        **{f"longest_gap_{name}_ms": value for name, value in entry.get("longest_gap_ms", {}).items()},
         **{f"messages_{name}": value for name, value in entry["messages"].items()},
     }
     intervals = dict(entry["intervals"])

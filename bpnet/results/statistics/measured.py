@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from bpnet.model.arrays import Floats, Ints
 from bpnet.model.graph import UNREACHED
 from bpnet.model.utilities import RATE_FLOOR
+from bpnet.radio.world import Absence, presence
 from bpnet.results.statistics import means, resampling
+from bpnet.results.statistics.delays import PERCENTILES, Delays, delays_of
 from bpnet.results.statistics.means import Estimate
 from bpnet.scenario.schema import Scenario
 
@@ -48,7 +50,11 @@ class Measured:
         self.slots = scenario.slots - scenario.warmup_slots
         self.lead = "throughput_mbps" if scenario.traffic else scenario.measure
         """The measure that compares it. With traffic its rates are capacities, which say little."""
-        self.comparable = (*(_OF_TRAFFIC if scenario.traffic else ()), *_MEANS, *resampling.MEASURES)
+        self.comparable = (
+            *((*_OF_TRAFFIC, *PERCENTILES) if scenario.traffic else ()),
+            *_MEANS,
+            *resampling.MEASURES,
+        )
 
     def by_slot(self, name: str) -> NDArray[Any]:
         """Give one of the arrays [drops, slots, ...]."""
@@ -56,10 +62,24 @@ class Measured:
 
     @cached_property
     def rates(self) -> Floats:
-        """[drops, links or users] the rates behind its measures. NaN is a user that no station reaches."""
-        if not self.scenario.has_cells:
-            return self.array("mean_rates")
-        return np.where(self.array("user_cells") == UNREACHED, np.nan, self.array("user_rates"))
+        """[drops, links or users] the rates behind its measures. NaN is one that is never there or reached."""
+        scenario, there = self.scenario, np.ones(self.array("mean_rates").shape[1], bool)
+        if scenario.network.absences:
+            absences = (Absence(tuple(each.links), *each.slots) for each in scenario.network.absences)
+            there = presence(tuple(absences), scenario.slots, len(there))[scenario.warmup_slots :].max(axis=0)
+        if not scenario.has_cells:
+            return np.where(there, self.array("mean_rates"), np.nan)
+        cells = self.array("user_cells")
+        return np.where((cells != UNREACHED) & there[cells], self.array("user_rates"), np.nan)
+
+    @cached_property
+    def delays(self) -> Delays | None:
+        """There are none if nothing arrived."""
+        scenario, counts = self.scenario, (self.array("arrived"), self.array("delivered"))
+        assert scenario.traffic
+        return delays_of(
+            *counts, scenario.traffic.file_packets, scenario.warmup_slots, scenario.airtime.slot_ms
+        )
 
     @cached_property
     def starved(self) -> int:
@@ -115,6 +135,13 @@ class Measured:
         if measure in _OF_TRAFFIC:
             above, below = self.of_traffic(measure), other.of_traffic(measure)
             return None if above is None or below is None else means.ratio(above, below)
+        if measure in PERCENTILES:
+            if not (self.delays and other.delays):
+                return None
+            (value, resampled), (base, bases) = (
+                each.percentile(PERCENTILES[measure]) for each in (self.delays, other.delays)
+            )
+            return resampling.with_interval(value / base, resampled / bases, len(self.rates))
         divide = means.share if measure in _MEANS else resampling.pooled_ratio
         return divide(self.rates, other.rates, measure)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bpnet.model.arrays import Floats
+from bpnet.model.arrays import Floats, Ints
 from bpnet.model.utilities import RATE_FLOOR
 from bpnet.results.statistics.means import Estimate
 
@@ -21,7 +21,7 @@ def pooled(rates: Floats) -> dict[str, Estimate]:
     values = _measures(np.sort(rates, axis=None)[None])
     values |= {f"percentile_{level}": np.nanpercentile(rates, [level]) for level in PERCENTILES}
     spread = _resampled(rates)
-    return {name: _estimate(float(each[0]), spread[name], len(rates)) for name, each in values.items()}
+    return {name: with_interval(float(each[0]), spread[name], len(rates)) for name, each in values.items()}
 
 
 def pooled_ratio(rates: Floats, reference: Floats, measure: str) -> Estimate | None:
@@ -30,17 +30,17 @@ def pooled_ratio(rates: Floats, reference: Floats, measure: str) -> Estimate | N
     value, base = (pooled(each)[measure].value for each in (rates, reference))
     if not min(base, below.min()) > RATE_FLOOR:
         return None
-    return _estimate(value / base, above / below, len(rates))
+    return with_interval(value / base, above / below, len(rates))
 
 
-def _estimate(value: float, resampled: Floats, drops: int) -> Estimate:
+def with_interval(value: float, resampled: Floats, drops: int) -> Estimate:
     """Hesterberg's expanded percentile interval, which widens with few drops as Student's does."""
     if drops < 2:
         return Estimate(value, None)
     from scipy.special import ndtr, stdtrit
 
     tail = ndtr(np.sqrt(drops / (drops - 1)) * stdtrit(drops - 1, 0.025))
-    low, high = np.quantile(resampled, [tail, 1 - tail]).tolist()
+    low, high = np.nanquantile(resampled, [tail, 1 - tail]).tolist()
     return Estimate(value, (min(low, value), max(high, value)))
 
 
@@ -57,13 +57,18 @@ def _sorted_resamples(rates: Floats) -> Iterator[Floats]:
     drops, links = rates.shape
     order = np.argsort(rates, axis=None)
     ordered, drop_of = rates.ravel()[order], order // links
+    for times in resampled_drops(drops, rates.size):
+        yield np.repeat(np.tile(ordered, len(times)), times[:, drop_of].ravel()).reshape(len(times), -1)
+
+
+def resampled_drops(drops: int, numbers: int) -> Iterator[Ints]:
+    """Give [some resamples, drops] how often each drop is drawn. A resample has so many `numbers`."""
     generator, total = np.random.default_rng(_SEED), _RESAMPLES if drops > 1 else 1
-    at_once = max(_NUMBERS_AT_ONCE // rates.size, 1)
+    at_once = max(_NUMBERS_AT_ONCE // numbers, 1)
     for first in range(0, total, at_once):
         count = min(at_once, total - first)
         drawn = generator.integers(drops, size=(count, drops)) + drops * np.arange(count)[:, None]
-        times = np.bincount(drawn.ravel(), minlength=count * drops).reshape(count, drops)
-        yield np.repeat(np.tile(ordered, count), times[:, drop_of].ravel()).reshape(count, -1)
+        yield np.bincount(drawn.ravel(), minlength=count * drops).reshape(count, drops)
 
 
 def _measures(ordered: Floats) -> dict[str, Floats]:

@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from bpnet.channel.ledger import Count
 from bpnet.model.arrays import Ints
-from bpnet.results.statistics import means
+from bpnet.results.statistics import delays, means
 from bpnet.results.statistics.means import Estimate
 from bpnet.results.statistics.measured import Measured
-from bpnet.results.statistics.resampling import PERCENTILES, pooled
+from bpnet.results.statistics.resampling import PERCENTILES, pooled, with_interval
 
 
 def summarise(scheme: Measured, search: Measured | None, hold_slots: int) -> dict[str, Any]:
@@ -36,10 +38,15 @@ def summarise(scheme: Measured, search: Measured | None, hold_slots: int) -> dic
         **({"mean_user_rate": means.mean_rate(rates)} if scenario.has_cells else {}),
         **pooled(rates),
     }
-    values = {name: each and each.value for name, each in estimates.items()}
+    values: dict[str, Any] = {name: each and each.value for name, each in estimates.items()}
     percentiles = {str(level): values.pop(f"percentile_{level}") for level in PERCENTILES}
+    if scenario.traffic:
+        values["delay_percentiles_ms"] = {
+            str(level): values.pop(name) for name, level in delays.PERCENTILES.items()
+        }
     return {
         **values,
+        **_gaps(scheme),
         "starved": scheme.starved,
         "hold_slots": hold_slots,
         **{name: int(scheme.array(name).sum()) for name in ("overruns", "too_weak", "collided")},
@@ -61,7 +68,21 @@ def _traffic(scheme: Measured) -> dict[str, Estimate | None]:
         "mean_backlog_packets": scheme.of_traffic("mean_backlog_packets"),
         "final_backlog_packets": scheme.array("backlog")[:, -1].sum(axis=1),
     }
-    return {name: None if each is None else means.mean(each) for name, each in by_drop.items()}
+    estimates = {name: None if each is None else means.mean(each) for name, each in by_drop.items()}
+    files, drops = scheme.delays, scheme.scenario.drops
+    for name, level in delays.PERCENTILES.items():
+        estimates[name] = with_interval(*files.percentile(level), drops) if files else None
+    return estimates | {
+        "unfinished_share": means.ratio(files.unfinished, files.files.sum(axis=1)) if files else None
+    }
+
+
+def _gaps(scheme: Measured) -> dict[str, dict[str, float]]:
+    try:
+        gaps_ms = scheme.array("longest_gap_slots")[~np.isnan(scheme.rates)] * scheme.scenario.airtime.slot_ms
+    except KeyError:  # An earlier version began the run.
+        return {}
+    return {"longest_gap_ms": {"median": float(np.median(gaps_ms)), "max": float(gaps_ms.max())}}
 
 
 def warnings_of(scheme: Measured, entry: Mapping[str, Any]) -> Iterator[str]:

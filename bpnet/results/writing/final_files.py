@@ -19,7 +19,15 @@ from bpnet.model.graph import UNREACHED
 from bpnet.results import traces
 from bpnet.results.statistics.measured import Measured
 from bpnet.results.statistics.summary import named_counts, summarise, unreached_warnings, warnings_of
-from bpnet.results.storage import FORMAT, atomically, join_arrays, read_array, scheme_folder, write_json
+from bpnet.results.storage import (
+    FORMAT,
+    array_names,
+    atomically,
+    join_arrays,
+    read_array,
+    scheme_folder,
+    write_json,
+)
 from bpnet.results.writing.batches import add_time, batch_path, saved_batches
 from bpnet.results.writing.csv_files import Column, write_long_csv
 from bpnet.results.writing.recording import scheme_header
@@ -40,8 +48,9 @@ def finish(folder: Path, study: Study, trace: bool, backend: str) -> None:
     for path, batches in zip(joined, parts, strict=True):
         for batch in batches:
             add_time(batch)
-        with np.load(batches[0]) as first:
-            names = [name for name in first if name not in ("about", "by_link")]
+        # A batch that an earlier version saved lacks some arrays.
+        shared = set.intersection(*(set(array_names(batch)) for batch in batches)) - {"about", "by_link"}
+        names = [name for name in array_names(batches[0]) if name in shared]
         join_arrays(path, batches, names, scenario.drops)
     abouts = [[json.loads(str(read_array(path, "about"))) for path in batches] for batches in parts]
     schemes = {

@@ -20,11 +20,11 @@ from bpnet.results.storage import DAMAGE, REPLACEMENT, file_stem, read_json, rea
 _MARKS = {"run.json": {"format", "fingerprints"}, "sweep.json": {"format", "axes", "points"}}
 """The file with which bpnet begins a folder, and keys that it has."""
 _WRITTEN_LAST = "summary.json"
-_RUN_FIGURES = "rate-cdf|utility-cdf|quality-bytes|quality-rounds"
+_RUN_FIGURES = "rate-cdf|utility-cdf|quality-bytes|quality-rounds|rate-time"
 _SCHEME_FIGURES = "map|messages|sequence|timeline|beliefs"
 _SWEEP_FIGURES = (
     "(net_)?geomean_rate|(mean|net)_sum_rate|share_of_(optimum|first_point)|bytes_per_slot"
-    "|throughput_mbps|mean_backlog_packets|mean_delay_ms"
+    "|throughput_mbps|mean_backlog_packets|mean_delay_ms|delay_percentile_95"
 )
 
 

@@ -121,6 +121,7 @@ def _arrays(played: BatchResult) -> dict[str, Any]:
         "nearby": np.moveaxis(counts.nearby - (warmup.nearby if warmup else 0), 0, -1),
         "coordination_ms": played.spent.coordination_ms,
         "air_share": played.air_share,
+        "longest_gap_slots": played.longest_gap_slots,
         "overruns": played.spent.overruns,
         "too_weak": counts.undecoded[:, Cause.WEAK],
         "collided": counts.undecoded[:, Cause.COLLIDED],
@@ -160,7 +161,9 @@ def sample_slot(episode: Episode, decided: SlotRecord, rates: Floats) -> dict[st
             "start_us": half.start_us[0],
             "turns_us": half.lengths_us[0, : half.counts[0]].tolist(),
         }
-        for index, half in enumerate(decided.half_rounds)
+        for index, half in enumerate(
+            decided.timing.half_rounds[: decided.timing.charged[0]] if decided.timing else ()
+        )
     ]
     return {
         "format": FORMAT,

@@ -100,11 +100,17 @@ _MEDIA: dict[str, dict[str, Any]] = {
     "on the air, colliding in 2 turns": {"channel": {"medium": "air"}, "airtime": {"turns": 2}},
     # So short a latency makes a decision one slot late, however many rounds it takes.
     "on a backhaul": {"slots": 3, "channel": {"medium": "backhaul", "latency_ms": 1e-5}},
+    "on the air, stopping when silent": {"channel": {"medium": "air", "stop_when_silent": True}},
+    "files that arrive now and then": {"slots": 3, "traffic": {"arrival_mbps": 4.0, "file_kb": 10.0}},
 }
 
 
 def on_bad_channels(case: CheckCase) -> list[CheckCase]:
     changes = {name: {"channel": channel} for name, channel in _CHANNELS.items()} | _MEDIA
+    absences = [{"links": [0], "slots": [0, 0]}, {"links": [1], "slots": [1, 1]}]
+    changes["a link that joins, and one that leaves"] = {
+        "network": {**case.sections["network"], "absences": absences}
+    }
     return [
         replace(case, name=name, sections={**case.sections, **sections}, repeated=index == 0)
         for index, (name, sections) in enumerate(changes.items())

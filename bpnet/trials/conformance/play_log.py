@@ -11,6 +11,7 @@ from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import OTHER, ROLES
 from bpnet.cluster.shipping import Shipment
 from bpnet.emulator.coordinator import Recorder, SlotRecord, play
+from bpnet.emulator.decisions import NO_ENTRY
 from bpnet.emulator.failures import explain
 from bpnet.emulator.host_group import Answer, Future, HostCall, Inbound, LocalHostGroup
 from bpnet.emulator.placement import Placement
@@ -72,9 +73,12 @@ class PlayLog(Recorder):
             act = Act(*when, ROLES.index(traced.role), traced.sender, f"'{message.kind}' {to}")
             self.acts[act._replace(nth=sent[act])] = message.payload
             sent[act] += 1
-        for row, choice in enumerate(decided.choices.tolist()):
+        for row, pattern in enumerate([] if decided.patterns is None else decided.patterns):
             drop, link = place(row)
-            self.acts[Act(drop, slot, self._rounds + 1, 0, link, "decision")] = choice
+            played = pattern[pattern != NO_ENTRY]
+            self.acts[Act(drop, slot, self._rounds + 1, 0, link, "decision")] = (
+                played if len(played) > 1 else int(played[0])
+            )
         for shown in decided.shown:
             for row in shown.rows[np.isnan(shown.values).reshape(len(shown.rows), -1).any(axis=1)].tolist():
                 drop, link = place(row)
