@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ from bpnet.files.formats import ARRAY_LIMIT_BYTES, Content
 from bpnet.files.gain_format import check_size
 from bpnet.files.text import too_large
 
+SPARSE = "is sparse. Save full(G) instead"
 _NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|(global )?(float |u?int\d+ )?(complex )?(matrix|scalar)")
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -33,13 +34,6 @@ _LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
 Pieces = tuple[bytes | memoryview, ...]
 
 
-class Obstacle(NamedTuple):
-    """Why an array cannot be loaded, and what to do about it."""
-
-    reason: str
-    sparse: bool = False
-
-
 @dataclass(frozen=True)
 class Variable:
     """An array that is not loaded yet. A sparse one loads as a masked array."""
@@ -47,7 +41,8 @@ class Variable:
     name: str
     shape: tuple[int, ...]
     load: Callable[[], NDArray[Any]]
-    obstacle: Obstacle | None = None
+    obstacle: str = ""
+    """Why the array cannot be loaded, and what to do about it."""
     dtype: np.dtype[Any] = np.dtype(float)  # noqa: RUF009
     by_columns: bool = False
     """Whether it comes from MATLAB or its like, where the last axis usually counts the instances."""
@@ -88,7 +83,7 @@ def _hdf5(content: Content) -> Iterator[Variable]:
         if "pandas_type" in item.attrs:
             raise InputError(f"{content.source} is a pandas store. Save the table with to_csv.")
         if "MATLAB_sparse" in item.attrs:
-            yield Variable(name, (2, 2), partial(np.empty, 0), _class_obstacle("sparse"))
+            yield Variable(name, (2, 2), partial(np.empty, 0), SPARSE)
         if name.startswith("#") or not isinstance(item, h5py.Dataset) or item.shape is None:
             continue  # names with # are MATLAB's own bookkeeping
         if "MATLAB_class" in item.attrs:
@@ -101,9 +96,9 @@ def _hdf5(content: Content) -> Iterator[Variable]:
         reverse = bool(kind) or content.data.startswith((b"MATLAB", b"Julia data", b"HDF5-based Julia"))
         obstacle = _class_obstacle(kind or "double")
         if item.external or item.is_virtual:
-            obstacle = Obstacle("keeps its values in other files. Copy them into this one")
+            obstacle = "keeps its values in other files. Copy them into this one"
         if {"scale_factor", "add_offset"} & set(item.attrs):
-            obstacle = Obstacle("is packed with a scale factor. Save the values themselves")
+            obstacle = "is packed with a scale factor. Save the values themselves"
         axes = tuple(axis.label or (axis[0].name.split("/")[-1] if len(axis) else "") for axis in item.dims)
         step = -1 if reverse else 1
         loader = partial(load, item, reverse)
@@ -158,9 +153,7 @@ def _matrix_market(content: Content) -> Iterator[Variable]:
     data = f"{content.text.strip()}\n".encode()
     rows, columns, entries, layout, field, _ = mminfo(io.BytesIO(data))
     check_size((entries,), content.source)
-    yield Variable(
-        "", (rows, columns), load, Obstacle("is a pattern with no gains") if field == "pattern" else None
-    )
+    yield Variable("", (rows, columns), load, "is a pattern with no gains" if field == "pattern" else "")
 
 
 def _json(content: Content) -> Iterator[Variable]:
@@ -170,16 +163,16 @@ def _json(content: Content) -> Iterator[Variable]:
         kinds = {*map(type, cells.ravel())}
         is_complex = str in kinds and any(str(cell).endswith(("j", "j)")) for cell in cells.ravel())
         plain = is_complex or kinds <= {int, float, type(None)}
-        obstacle = None if plain else Obstacle("is not an array of numbers whose rows have one length")
+        obstacle = "" if plain else "is not an array of numbers whose rows have one length"
         yield Variable(name, cells.shape, partial(cells.astype, complex if is_complex else float), obstacle)
 
 
-def _class_obstacle(kind: str) -> Obstacle | None:
+def _class_obstacle(kind: str) -> str:
     if _NUMERIC_CLASS.fullmatch(kind):
-        return None
+        return ""
     if re.search("sparse|diagonal", kind):
-        return Obstacle("is sparse. Save full(G) instead", sparse=True)
-    return Obstacle(f"is of the class {kind[:40]!r}. Save the gains as a real, numeric variable of their own")
+        return SPARSE
+    return f"is of the class {kind[:40]!r}. Save the gains as a real, numeric variable of their own"
 
 
 def _mat5_variables(content: Content) -> Iterator[tuple[str, tuple[int, ...], str, Pieces]]:

@@ -17,6 +17,8 @@ _OF_LABELS = re.compile(
     f"({TX_WORDS}|{RX_WORDS}|ue|user|bs|station|cell|ap|node|link|row|labels?|names?|id|idx|index"
     "|no|nr|number|imsi|rnti|mac|addr|address){1,3}|unnamed[0-9]+|level[0-9]"
 )
+_NOT_GAINS = re.compile("(noise|(tx)?power|weight)(dbm?|m?w)?")
+_UNIT = re.compile("|dbm?|[ck]?m|met(er|re)s?|m?s|sec|deg(rees)?|m?w|lin(ear)?")
 _LEAST_LOSS_DB = 20
 
 
@@ -24,9 +26,14 @@ def heads_labels(heading: str) -> bool:
     return bool(_OF_LABELS.fullmatch(name_key(heading)) or re.search("([ _.-]id|Id|ID)$", heading))
 
 
+def is_no_node(label: str) -> bool:
+    return is_summary(label) or bool(_NOT_GAINS.fullmatch(name_key(label)))
+
+
 def find_header(sheet: Sheet, titles: list[Row], body: list[Row], square: bool) -> Row | None:
     """The row that names the columns, with a cell for each. R and pandas may leave out the corner."""
     first, below, width = body[0], body[1:], max(len(row.cells) for row in body)
+    titles = titles if square else _survey_titles(sheet, titles, width)
     margin = min(next(j for j, cell in enumerate(row.cells) if cell) for row in (first, *body[-2:]))
     down, size = [row.cell(margin) for row in body], width - margin
     rest = [cell for row in below for cell in row.cells[margin + 1 :]]
@@ -95,6 +102,17 @@ def starts_with_ids(sheet: Sheet, heads: list[str], columns: list[list[str]], sq
     if in_doubt and (len(down) == len(columns) or not square):
         raise _ambiguous(sheet, "column", "head it 'id', and write nan in any empty cell")
     return False
+
+
+def _survey_titles(sheet: Sheet, titles: list[Row], width: int) -> list[Row]:
+    """Drop units and remarks under the header, as they would hide the names of places and stations."""
+    if len(titles) > 1 and len(titles[-2].cells) >= max(2, len(titles[-1].cells)):
+        units = [bool(_UNIT.fullmatch(name_key(cell))) for cell in titles[-1].cells]
+        titles = titles[:-1] if 2 * sum(units) > len(units) else titles
+    if titles and len(titles[-1].cells) >= width - 1:
+        return titles
+    above = (*sheet.comments, *titles)
+    return [row for row in above if len(row.cells) == width and _is_header(row, False)][-1:] or titles
 
 
 def _is_header(comment: Row, square: bool) -> bool:

@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 
 from bpnet.errors import InputError
-from bpnet.files.containers import LISTERS, Variable
+from bpnet.files.containers import LISTERS, SPARSE, Variable
 from bpnet.files.formats import Content, damage_reported
 from bpnet.files.gain_format import GainFormat, Gains, check_heading_unit, check_size, first_links, option
 from bpnet.files.nodes import chosen_links, link_name, named_links, node_name, role
+from bpnet.files.stations import check_columns, check_transposed
 from bpnet.files.text import dimensions, leaving_out, quoted
 from bpnet.files.values import NO_COUPLING, Place, check_real, linear_gains
 from bpnet.model.arrays import Floats
@@ -31,8 +32,8 @@ class Matrix:
     hints: Sequence[tuple[int, Sequence[str]]]
     """Words that may say what the rows (0) or the columns (1) are."""
     labels: tuple[Sequence[str], Sequence[str]] = ((), ())
-    doubt: str = ""
-    """A warning for the note, which holds if the columns are transmitters."""
+    surveys: tuple[bool, bool] | None = None
+    """In a table, whether rows and whether columns were left out as other quantities."""
 
 
 def matrix_gains(matrix: Matrix, form: GainFormat, square: bool) -> Gains:
@@ -59,6 +60,12 @@ def matrix_gains(matrix: Matrix, form: GainFormat, square: bool) -> Gains:
         kept = [each[: first_links(shape[0], form, matrix.source)] for each in kept]
         pairs = (f"{names[tx][j]}:{names[rx][i]}" for j, i in zip(kept[tx], kept[rx], strict=True))
         note += f", for links {quoted(pairs)}" if all(labels) else ""
+    doubt = ""
+    if matrix.surveys and not (square or form.stations):
+        if said == "rx":
+            doubt = check_columns(matrix.source, labels[1], matrix.raw[0], form.unit, matrix.surveys[1])
+        else:
+            doubt = check_transposed(matrix.source, labels, matrix.surveys)
     left_out = list(matrix.left_out)
     for axis, what in enumerate(("rows", "columns")):
         if unused := sorted(set(range(shape[axis])) - set(kept[axis])):
@@ -69,7 +76,6 @@ def matrix_gains(matrix: Matrix, form: GainFormat, square: bool) -> Gains:
         raw, serving, form, lambda at: matrix.place((at[0], kept[0][at[1]], kept[1][at[2]]))
     )
     values = np.ascontiguousarray(gains if said == "rx" else gains.swapaxes(1, 2))
-    doubt = matrix.doubt if said == "rx" else ""
     return Gains(values, note + leaving_out(left_out) + remarks + doubt, said, doubtful or bool(doubt))
 
 
@@ -123,7 +129,7 @@ def array_matrix(content: Content, form: GainFormat, square: bool) -> Matrix:
     variable = _choose(variables, form, source, square)
     where = f"{source}, variable {quoted(variable.name)}" if variable.name else source
     if variable.obstacle:
-        raise InputError(f"{where} {variable.obstacle.reason}.")
+        raise InputError(f"{where} {variable.obstacle}.")
     check_real(variable.dtype, where)
     check_size(variable.shape, where)
     check_heading_unit(variable.name, form, source)
@@ -162,7 +168,7 @@ def _choose(variables: dict[str, Variable], form: GainFormat, source: str, squar
             name: each
             for name, each in variables.items()
             if each.dtype.kind in "fiucV" and _stack_axes(each.shape, square) and each.shape[1] > 1
-            if (square or each.shape[-2] > 1) and (not each.obstacle or each.obstacle.sparse)
+            if (square or each.shape[-2] > 1) and each.obstacle in ("", SPARSE)
         }
         fault = "has several variables that may be the gains" if fitting else "has no matrix of gains"
         variables = fitting or variables

@@ -71,10 +71,8 @@ def listed_pairs(sheet: Sheet, form: GainFormat, square: bool) -> tuple[Table, l
         labelled = len(body) == len(down) == 2 and (not may_be_list or down in ({"0", "1"}, {"1", "2"}))
         fits = len(body) == 3 or labelled or (len(body) == 4 and "".join(body[0].cells) in ("012", "123"))
     else:
-        fits, may_be_list = (
-            True,
-            len(down) < len(body) and not (has_header and same_family(titles[-1].cells[1:])),
-        )
+        names_stations = has_header and same_family(titles[-1].cells[1:])
+        fits, may_be_list = True, len(down) < len(body) and not names_stations
     may_be_matrix = fits and all(is_number(row.cells[1]) for row in (body[::2] if form.links else body))
     if may_be_matrix and may_be_list:
         raise InputError(

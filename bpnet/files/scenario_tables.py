@@ -23,7 +23,9 @@ from bpnet.model.candidates import MAX_CANDIDATES
 from bpnet.model.utilities import RateTable
 
 _HEIGHT_WORDS = ("z", "h", "height", "alt", "altitude")
-_NO_ANTENNA = re.compile(r"(beam\d+|(.*\d)?(re|im|real|imag|mag|magnitude|abs|phase|angle)(\d.*|deg|part)?)$")
+_NO_ANTENNA = re.compile(
+    r"(beam\d+|.*sqrt.*|\d*exp.*|(.*\d)?(re|im|real|imag|mag|magnitude|abs|phase|angle)(\d.*|deg|part)?)$"
+)
 _ROUNDING_BPS_PER_HZ = 0.05
 
 
@@ -94,7 +96,7 @@ def _array_beams(content: Content, antennas: int) -> tuple[Complexes, list[str]]
             names = quoted(each.name for each in fitting) or "none"
             raise InputError(f"{content.source} has the arrays {names}. Save the beams as its only matrix.")
         if obstacle := fitting[0].obstacle:
-            raise InputError(f"{content.source} {obstacle.reason}.")
+            raise InputError(f"{content.source} {obstacle}.")
         check_size(fitting[0].shape, content.source)
         book = np.ma.filled(fitting[0].load(), 0)
         if book.dtype.names in COMPLEX_RECORDS:

@@ -6,6 +6,7 @@ of one kind, or else the user has to name the stations.
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from itertools import compress
 
@@ -15,7 +16,8 @@ from bpnet.errors import InputError
 from bpnet.files.gain_format import GainFormat
 from bpnet.files.nodes import STATION_WORDS, name_key
 from bpnet.files.text import quoted
-from bpnet.model.arrays import Floats
+from bpnet.files.values import level_db
+from bpnet.model.arrays import Floats, Mask
 
 _QUANTITY = re.compile(
     "(ue|user|rx|gps|pos|position|loc|coord|rel|relative|[en](?=coord))?"
@@ -51,11 +53,36 @@ def station_columns(source: str, heads: list[str], numeric: list[int], form: Gai
     return list(dict.fromkeys(columns))
 
 
-def check_one_kind(source: str, names: list[str], level_db: Floats, is_survey: bool) -> bool:
-    """Refuse columns that differ from the others in their headings or in their values `[row, column]`.
+def check_columns(source: str, heads: Sequence[str], raw: Floats, unit: str, is_survey: bool) -> str:
+    """Refuse columns whose headings or values `[row, column]` are unlike the others', or give a warning."""
+    names = heads or [str(j + 1) for j in range(raw.shape[1])]
+    odd, has_pattern = _unlike_the_rest(names, is_survey)
+    known = np.ma.masked_invalid(level_db(raw, unit))
+    if (known < _PATH_DB).any():
+        odd |= ((known.min(axis=0) > _NEAR_DB) & (known.ptp(axis=0) > 0)).filled(False)
+    if odd.any():
+        raise InputError(
+            f"{source}: the columns {quoted(compress(names, odd))} may be stations or something else. Set "
+            'network.stations to a list of the stations, to a pattern such as "bs*", or to "*" for all.'
+        )
+    doubt = f". All of {quoted(names)} were taken for stations; confirm that with network.stations"
+    return doubt if unit == "loss-db" and not has_pattern else ""  # coordinates look just like losses
 
-    Headings that follow no pattern pass, except in a survey, which also has columns of other quantities.
-    The result says whether the headings do follow a pattern.
+
+def check_transposed(source: str, labels: Sequence[Sequence[str]], surveys: Sequence[bool]) -> str:
+    """Give a warning of odd labels where the rows are stations. In a survey, refuse them."""
+    both = zip(labels, surveys, strict=True)
+    odd = quoted(name for own, survey in both for name in compress(own, _unlike_the_rest(own, survey)[0]))
+    doubt = f"{odd} may be neither stations nor users. Keep only those, and label them like bs1, u1"
+    if odd and any(surveys):
+        raise InputError(f"{source}: {doubt}.")
+    return f". {doubt}" if odd else ""
+
+
+def _unlike_the_rest(names: Sequence[str], is_survey: bool) -> tuple[Mask, bool]:
+    """Find the names that break the pattern of the others, and tell whether there is a pattern.
+
+    Names that follow no pattern pass, except in a survey, which also has other quantities.
     """
     kinds = [
         re.sub("(?<=[# _-])([a-w]|alpha|beta|gamma)$", "@", _NUMBERED.sub("#", name.casefold()))
@@ -64,13 +91,5 @@ def check_one_kind(source: str, names: list[str], level_db: Floats, is_survey: b
     patterns = Counter(kind for kind in kinds if "#" in kind or "@" in kind)
     usual = "#" if "#" in patterns else next((kind for kind, n in patterns.most_common() if n > 1), None)
     is_survey = is_survey or 1 < len({*names}) < len(names)
-    odd = np.array([kind != usual if usual else is_survey or is_quantity(kind) for kind in kinds])
-    known = np.ma.masked_invalid(level_db)
-    if (known < _PATH_DB).any():
-        odd |= ((known.min(axis=0) > _NEAR_DB) & (known.ptp(axis=0) > 0)).filled(False)
-    if odd.any():
-        raise InputError(
-            f"{source}: the columns {quoted(compress(names, odd))} may be stations or something else. Set "
-            'network.stations to a list of the stations, to a pattern such as "bs*", or to "*" for all.'
-        )
-    return usual is not None
+    odd = [kind != usual if usual else is_survey or is_quantity(kind) for kind in kinds]
+    return np.array(odd, bool), usual is not None

@@ -5,27 +5,15 @@ from statistics import median_low
 
 from bpnet.errors import InputError
 from bpnet.files.gain_format import GainFormat, check_heading_unit, check_size, option
-from bpnet.files.margins import find_header, heads_labels, holds_labels, starts_with_ids
+from bpnet.files.margins import find_header, heads_labels, holds_labels, is_no_node, starts_with_ids
 from bpnet.files.matrix import Matrix
-from bpnet.files.nodes import (
-    RX_WORDS,
-    TX_WORDS,
-    corner_role,
-    is_name,
-    is_summary,
-    name_key,
-    role,
-    same_family,
-)
+from bpnet.files.nodes import RX_WORDS, TX_WORDS, corner_role, is_name, role, same_family
 from bpnet.files.numbers import is_blank, is_number, is_word, parse_numbers
 from bpnet.files.sheet import Row, Sheet
-from bpnet.files.stations import check_one_kind, is_quantity, station_columns
+from bpnet.files.stations import is_quantity, station_columns
 from bpnet.files.tables import without_footer
 from bpnet.files.text import count, quoted
-from bpnet.files.values import level_db
 
-_NOT_GAINS = re.compile("(noise|(tx)?power|weight)(dbm?|m?w)?")
-_UNIT = re.compile("|dbm?|[ck]?m|met(er|re)s?|m?s|sec|deg(rees)?|m?w|lin(ear)?")
 _ROWS_ARE = re.compile(rf"(?i)\b(?:(row)|column)s?\W+(?:(?:are|is|the|an?)\W+)*({TX_WORDS}|{RX_WORDS})\b")
 
 
@@ -66,7 +54,7 @@ def text_matrix(sheet: Sheet, form: GainFormat, square: bool) -> Matrix:
     # pandas may put the name of the columns in the corner, and that of the rows on a line of its own.
     names = [row for row in titles[1:][-1:] + body[1:2] if not row.cells[1:] and heads_labels(row.cells[0])]
     titles, body = ([row for row in rows if row not in names] for rows in (titles, body))
-    header = find_header(sheet, titles if square else _without_units(titles), body, square)
+    header = find_header(sheet, titles, body, square)
     body = every_row = [row for row in body if not header or row.line != header.line]
     width = max(len(row.cells) for row in [*body, header] if row)
     for row in body:
@@ -81,8 +69,8 @@ def text_matrix(sheet: Sheet, form: GainFormat, square: bool) -> Matrix:
     filled = [j for j in range(width) if heads[j] or any(row.cell(j) for row in body)]
     named = [j for j in filled if holds_labels(heads[j], [row.cell(j) for row in body])]
     named += [j for j in filled[:1] if header and is_blank(heads[j]) and j not in named]
-    body = [row for row in body if not any(_is_no_node(row.cell(j)) for j in named or filled[:1])]
-    numeric = [j for j in filled if j not in named and not _is_no_node(heads[j])]
+    body = [row for row in body if not any(is_no_node(row.cell(j)) for j in named or filled[:1])]
+    numeric = [j for j in filled if j not in named and not is_no_node(heads[j])]
     columns = numeric if square else station_columns(source, heads, numeric, form)
     is_survey = len(columns) < len(numeric)
     if body and columns and not (named or is_survey or form.stations):
@@ -95,8 +83,9 @@ def text_matrix(sheet: Sheet, form: GainFormat, square: bool) -> Matrix:
     distinct = [j for j in named if j not in columns and len({row.cell(j) for row in body}) == len(body)]
     named = sorted({*must_label, *distinct})
     left = max({*named} & {*before}, default=min(named, default=None))
-    if not square and (form.rows == "tx" or any(role(row.cell(left or 0), True) == "tx" for row in body)):
-        body = [row for row in body if not is_quantity(row.cell(left or 0))]
+    by_rows = not square and (form.rows == "tx" or any(role(r.cell(left or 0), True) == "tx" for r in body))
+    quantities = [row for row in body if by_rows and is_quantity(row.cell(left or 0))]
+    body = [row for row in body if row not in quantities]
     corner, *down = [""] if left is None else [heads[left], *(row.cell(left) for row in body)]
     across = [heads[j] for j in columns] if header else []
     is_paired = form.links and down and across
@@ -136,26 +125,9 @@ def text_matrix(sheet: Sheet, form: GainFormat, square: bool) -> Matrix:
         for k, cell in enumerate(map(row.cell, columns))
     ]
     raw = parse_numbers(cells, lambda i: place((0, *divmod(i, len(columns))))[0], sheet.separator)
-    raw = raw.reshape(1, len(body), -1)
-    doubt, names_across = "", across or [str(j + 1) for j in columns]
-    if not (square or form.stations):
-        has_pattern = check_one_kind(source, names_across, level_db(raw[0], form.unit), is_survey)
-        if not has_pattern and form.unit == "loss-db":  # coordinates look just like losses
-            doubt = f". All of {quoted(across)} were taken for stations; confirm that with network.stations"
+    raw, surveys = raw.reshape(1, len(body), -1), (bool(quantities), is_survey)
     layout = f"a {'labelled ' if down or across else ''}{len(body)} x {len(columns)} matrix"
-    return Matrix(source, raw, place, layout, left_out, hints, (down, across), doubt)
-
-
-def _without_units(titles: list[Row]) -> list[Row]:
-    """Drop a row of units under the header, as it would hide the names that tell stations from places."""
-    if len(titles) < 2 or len(titles[-2].cells) < max(2, len(titles[-1].cells)):
-        return titles
-    units = [bool(_UNIT.fullmatch(name_key(cell))) for cell in titles[-1].cells]
-    return titles[:-1] if 2 * sum(units) > len(units) else titles
-
-
-def _is_no_node(label: str) -> bool:
-    return is_summary(label) or bool(_NOT_GAINS.fullmatch(name_key(label)))
+    return Matrix(source, raw, place, layout, left_out, hints, (down, across), surveys)
 
 
 def _if_rows(row: Row) -> str:

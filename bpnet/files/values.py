@@ -101,23 +101,30 @@ def _floor(raw: Floats, level: Floats, serving: Mask, form: GainFormat) -> tuple
         return finite & (raw >= form.floor if form.unit == "loss-db" else raw <= form.floor), nothing
     if not (finite & (level <= _WEAK_DB)).any():
         return nothing, nothing
-    # True gains thin out towards the weakest, but a floor is a pile of equal values.
-    levels, counts = np.unique(level[finite & ~serving], return_counts=True)
-    piled = len(levels) > 2 and counts.max() >= max(
-        3, 2 * np.sort(counts)[-2], 10 * counts[: counts.argmax()].sum()
-    )
-    low = levels[counts.argmax()] if piled else level[finite].min()
+    deep_wholes = finite & (level <= _BOTTOM_DB) & np.isclose(level, np.round(level), 0, 1e-5)
+    pile = _pile(level[finite & ~serving], deep_wholes[finite & ~serving], 3 if serving.any() else 2)
+    piled, low = pile is not None, level[finite].min() if pile is None else pile
     found, above = finite & (level == low), level[finite & (level > low)]
-    if low > _WEAK_DB or not (above > _DEEP_DB).any():
+    if not (above > _DEEP_DB).any():
         return nothing, nothing
-    gap, is_round = above.min() - low, low <= _BOTTOM_DB and np.isclose(low, np.round(low), 0, 1e-5)
+    gap, is_round = above.min() - low, deep_wholes[found].any()
     if found.sum() == 1 and serving.any() and not (serving[found].any() or form.missing):
         return nothing, nothing  # one faint cross gain does no harm
     if (is_round and (piled or gap >= 2 * _APART_DB)) or (piled and low <= _DEEP_DB and gap >= _APART_DB):
-        return found, nothing
+        return finite & (level <= low) | deep_wholes, nothing  # joined files may have several floors
     # Whoever says that gains are missing, in a file that lacks none, most likely means the pile.
     is_meant = piled and form.missing and finite.all() and gap >= _APART_DB / 2
-    return found & bool(is_meant), found & (piled or (is_round and gap >= _APART_DB))
+    is_apart = gap >= _APART_DB and (is_round if serving.any() else low <= _DEEP_DB)
+    return found & bool(is_meant) | deep_wholes & (level < low), found & (piled or is_apart)
+
+
+def _pile(level: Floats, other_floors: Mask, fewest_levels: int) -> float | None:
+    """True gains thin out towards the weakest, but a floor is a pile of equal values. Give its level."""
+    levels, counts = np.unique(level, return_counts=True)
+    if len(levels) < fewest_levels or (commonest := float(levels[counts.argmax()])) > _WEAK_DB:
+        return None
+    weaker = np.count_nonzero((level < commonest) & ~other_floors)
+    return commonest if counts.max() >= max(3, 2 * np.sort(counts)[-2], 10 * weaker) else None
 
 
 def refuse_impossible(gains: Floats, place: Place, db_cure: str) -> None:

@@ -72,8 +72,9 @@ def test_a_codebook_comes_in_every_format_of_gains(save, name):
         ("beam1,beam2\n1,1\n1,-1", "a row for each beam"),
         ("1,0\n1,oops\n0,1", "line 2.*'oops'"),
         ("oops,oops\n1,0\n0,1,1", "line 2"),
+        ("1/sqrt(2),1/sqrt(2)\n1,0\n0,1", "starts with line 1"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_codebook_that_may_be_misread_is_refused(save, content, cause):
     with pytest.raises(InputError, match=cause):

@@ -63,3 +63,22 @@ def test_pairs_have_floors_too(read):
 def test_a_floor_stays_out_of_the_mean_of_a_list(read):
     gains = read("tx,rx,gain\n1,1,-50\n1,1,-250\n2,2,-60\n1,2,-250", unit="db")
     assert_allclose(gains.values, [[[1e-5, 0], [0, 1e-6]]])
+
+
+@pytest.mark.parametrize(("usual", "rare"), [(-200, -999), (-999, -200), (-174, -999)])
+def test_a_file_may_have_two_floors(users, usual, rare):
+    level = np.where(HEARD, HEARD, usual)
+    level[3, 0] = rare
+    assert_allclose(users(level).values, [TRUE])
+
+
+def test_a_floor_in_a_small_table_is_never_silent(users):
+    assert users(np.array([[-70, -174, -174], [-174, -174, -174]])).values.sum() == pytest.approx(
+        1e-7, 1e-12, 0
+    )
+    assert isinstance(users(np.array([[-70, -90, -174], [-99, -80, -174]])).note, Caution)
+
+
+def test_equal_strong_gains_do_not_hide_a_floor(users):
+    level = np.array([[-70, -70, -70]] * 4 + [[-65, -60, -200]])
+    assert users(level).values[0, -1, -1] == 0

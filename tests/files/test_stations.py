@@ -49,6 +49,9 @@ def test_other_quantities_are_left_out_and_named(users, other, stations):
         table("x,y,bs1,bs2\nm,m,dB,dB", *["42.5,61,{a},{b}"] * 3),
         table("time,room,bs1,bs2", "9:00,hall,{a},{b}", "9:01,lab,{a},{b}", "9:02,,{a},{b}"),
         table("# bs1,bs2,x,y", *["{a},{b},42.5,61"] * 3),
+        table("# x,y,bs1,bs2\n# made in May", *["42.5,61,{a},{b}"] * 3),
+        table("x,y,bs1,bs2\nSurvey of May", *["42.5,61,{a},{b}"] * 3),
+        "station,alice,u1,u2\nbs1,88,94.5,106\nbs2,109.5,104,91.5",
         table("gNB_A1,gNB_B1", *["{a},{b}"] * 3),
         table("site1_alpha,site1_beta", *["{a},{b}"] * 3),
         table("x,y,bs1,bs2\n,m,-,-", *["42.5,61,{a},{b}"] * 3),
@@ -107,3 +110,10 @@ def test_losses_under_headings_without_a_pattern_are_a_warning(users):
     text = table("Breite,Nord,Sued", "48.1,{a},{b}", "48.2,{a},{b}", "48.3,{a},{b}")
     assert isinstance(note := users(text).note, Caution) and "'Breite', 'Nord', 'Sued'" in note
     assert not isinstance(users(text, stations=["Nord", "Sued"]).note, Caution)
+
+
+def test_rows_of_stations_must_be_of_one_kind_too(users):
+    with pytest.raises(InputError, match="'w' may be neither stations nor users"):
+        users("name,u1,u2\nw,88.5,94\nx,70.5,99\ny,100.5,71", rows="tx")
+    note = users("name,u1,u2\nhumidity,48.5,44\nbs1,70.5,99\nbs2,100.5,71", rows="tx").note
+    assert isinstance(note, Caution) and "'humidity' may be neither" in note
