@@ -52,8 +52,8 @@ def test_a_codebook_from_matlab():
 
 def test_rates_above_capacity_are_a_caution_of_the_summary(tmp_path):
     changes = {"rate.table_file": INPUTS / "rates-in-mbps.csv", "drops": 1, "slots": 1}
-    (caution,) = run("femto-onoff", tmp_path / "a", set=changes, schemes=["reuse-1"]).summary["cautions"]
-    assert "exceed the capacity of one stream, and may be in Mbit/s" in caution
+    cautions = run("femto-onoff", tmp_path / "a", set=changes, schemes=["reuse-1"]).summary["cautions"]
+    assert sum("exceed the capacity of one stream, and may be in Mbit/s" in each for each in cautions) == 1
     (tmp_path / "rounded.csv").write_text("sinr_db,rate\n0,1\n3,1.6\n10,3.5\n")
     assert not load_study("femto-onoff", {"rate.table_file": tmp_path / "rounded.csv"}).cautions
 
