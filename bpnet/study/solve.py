@@ -108,7 +108,7 @@ def solve_problem(
     except NodeError as error:
         hint = f"A drop is an instance here. For a debugger, use the local backend: {Flag.DEBUG}"
         raise RunError(f"{error}\n{hint}") from error.__cause__
-    found, scores = _Decisions(*map(np.concatenate, zip(*sink.records, strict=True))), None
+    found, scores = _Solved(*map(np.concatenate, zip(*sink.records, strict=True))), None
     if (top := found.scores.max(axis=2, keepdims=True)).min() > -np.inf:
         scores = found.scores - top
     powers_w = links.power_w(links.candidates[np.arange(len(links)), found.choices])
@@ -127,7 +127,7 @@ def _with_channel(world: World, settings: Mapping[str, Any]) -> tuple[World, Con
     return replace(world, gain_error_db=channel.gain_error_db), to_task.build_faults(channel, world)
 
 
-class _Decisions(NamedTuple):
+class _Solved(NamedTuple):
     """Of one batch of instances."""
 
     choices: Ints
@@ -156,8 +156,6 @@ class _DecisionRecorder(Recorder):
             if (each.role, each.name, each.values.shape[1:]) == ("tx", "scores", (count,)):
                 self._scores[drop, link, :count] = each.values
 
-    def record(self, played: BatchResult) -> _Decisions:
+    def record(self, played: BatchResult) -> _Solved:
         counts = played.ledger.total().sum(axis=1)[None]
-        return _Decisions(
-            played.choices[:, 0], played.rates[:, 0], played.utility[:, 0], self._scores, counts
-        )
+        return _Solved(played.choices[:, 0], played.rates[:, 0], played.utility[:, 0], self._scores, counts)

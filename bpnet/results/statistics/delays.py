@@ -57,4 +57,6 @@ def delays_of(
         np.add.at(files[drop], last_slot - np.searchsorted(ins, ends) + 1, np.diff(ends, prepend=early))
         unfinished[drop] += ins[-1] - max(outs[-1], early)
     occurring = np.flatnonzero(files.any(axis=0))
-    return Delays(occurring * slot_ms, files[:, occurring], unfinished) if len(occurring) else None
+    return (
+        Delays(occurring.astype(float) * slot_ms, files[:, occurring], unfinished) if len(occurring) else None
+    )

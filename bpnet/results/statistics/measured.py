@@ -62,7 +62,7 @@ class Measured:
 
     @cached_property
     def rates(self) -> Floats:
-        """[drops, links or users] the rates behind its measures. NaN is one that is never there or reached."""
+        """[drops, links or users] the rates behind its measures. NaN is one never there or reached."""
         scenario, there = self.scenario, np.ones(self.array("mean_rates").shape[1], bool)
         if scenario.network.absences:
             absences = (Absence(tuple(each.links), *each.slots) for each in scenario.network.absences)
