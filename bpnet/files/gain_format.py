@@ -40,6 +40,7 @@ class GainFormat:
     missing: "zero" takes a cross gain with no reading for no coupling.
     floor: this value, in the file's unit, and all weaker ones mean "not heard". By default it is detected.
     stations: the names or patterns of the columns that are stations, in a table of users by stations.
+    over_time: the instances of a stack are the slots of one drop.
     """
 
     unit: Literal["linear", "db", "loss-db"] = "linear"
@@ -54,6 +55,7 @@ class GainFormat:
     missing: Literal["zero"] | None = None
     floor: float | None = None
     stations: str | Sequence[Name] | None = None
+    over_time: bool = False
 
     def __post_init__(self) -> None:
         for key, known in _CHOICES.items():
@@ -123,6 +125,10 @@ class Gains:
     """What the rows of the file's matrix were taken for."""
     doubtful: bool = False
     """Whether the note holds a warning, which must stay with the results."""
+    slots: int | None = None
+    """In gains over time, so many instances in a row are the slots of one drop."""
+    has_mean: bool = False
+    """Whether the file holds another array, which is called `mean`."""
 
 
 def option(key: str, value: str = "") -> str:

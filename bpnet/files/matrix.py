@@ -1,7 +1,7 @@
 """Reads gains from a matrix or a stack of them, and picks that among the arrays of a file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -34,6 +34,8 @@ class Matrix:
     labels: tuple[Sequence[str], Sequence[str]] = ((), ())
     surveys: tuple[bool, bool] | None = None
     """In a table, whether rows and whether columns were left out as other quantities."""
+    slots: int | None = None
+    has_mean: bool = False
 
 
 def matrix_gains(matrix: Matrix, form: GainFormat, square: bool) -> Gains:
@@ -76,7 +78,8 @@ def matrix_gains(matrix: Matrix, form: GainFormat, square: bool) -> Gains:
         raw, serving, form, lambda at: matrix.place((at[0], kept[0][at[1]], kept[1][at[2]]))
     )
     values = np.ascontiguousarray(gains if said == "rx" else gains.swapaxes(1, 2))
-    return Gains(values, note + leaving_out(left_out) + remarks + doubt, said, doubtful or bool(doubt))
+    note += leaving_out(left_out) + remarks + doubt
+    return Gains(values, note, said, doubtful or bool(doubt), matrix.slots, matrix.has_mean)
 
 
 def _orientation(
@@ -142,17 +145,21 @@ def array_matrix(content: Content, form: GainFormat, square: bool) -> Matrix:
     layout = f"a {dimensions(raw.shape)} {content.kind.replace('ZIP', 'NPZ')} array"
     layout += f" {quoted(variable.name)}" if variable.name else ""
     layout += f" (instances on the {'last' if last else 'first'} axis)" if raw.ndim == 3 else ""
+    # Drops and slots lie at one end, the drops outermost. Together they count the instances.
+    outer = raw.ndim - 2
+    stack = np.moveaxis(raw, range(-1, -1 - outer, -1), range(outer)) if last else raw
 
     def place(index: tuple[int, ...]) -> tuple[str, str]:
-        own = index[1:] if raw.ndim == 2 else (*index[1:], index[0]) if last else index
+        instance = tuple(map(int, np.unravel_index(index[0], stack.shape[:-2]))) if outer else ()
+        own = (*index[1:], *instance[::-1]) if last else (*instance, *index[1:])
         element = tuple(i + 1 for i in own) if variable.by_columns else list(own)
         return f"{where}, element {element}", f"{raw[own]:g}"
 
-    stack = raw[None] if raw.ndim == 2 else np.moveaxis(raw, 2, 0) if last else raw
-    names = variable.axes[:2] if last else variable.axes[-2:]
+    hints = [(axis, [name]) for axis, name in enumerate(variable.axes[:2] if last else variable.axes[-2:])]
     others = [name for name in variables if name != variable.name]
     left_out = [f"the variables {quoted(others)}"] if others else []
-    return Matrix(source, stack, place, layout, left_out, [(axis, [name]) for axis, name in enumerate(names)])
+    matrix = Matrix(source, stack.reshape(-1, *stack.shape[-2:]), place, layout, left_out, hints)
+    return replace(matrix, slots=stack.shape[1] if outer == 2 else None, has_mean="mean" in others)
 
 
 def _choose(variables: dict[str, Variable], form: GainFormat, source: str, square: bool) -> Variable:
@@ -170,6 +177,10 @@ def _choose(variables: dict[str, Variable], form: GainFormat, source: str, squar
             if each.dtype.kind in "fiucV" and _stack_axes(each.shape, square) and each.shape[1] > 1
             if (square or each.shape[-2] > 1) and each.obstacle in ("", SPARSE)
         }
+        # Gains over time often lie beside their mean.
+        ranks = sorted({len(each.shape) for each in fitting.values()})
+        if ranks and (form.over_time or ranks[-1] == 4 > ranks[0]):
+            fitting = {n: v for n, v in fitting.items() if (len(v.shape) == ranks[-1]) == form.over_time}
         fault = "has several variables that may be the gains" if fitting else "has no matrix of gains"
         variables = fitting or variables
         if len(variables) == 1:
@@ -182,7 +193,7 @@ def _choose(variables: dict[str, Variable], form: GainFormat, source: str, squar
 
 def _stack_axes(shape: tuple[int, ...], square: bool) -> list[str]:
     """The places of the stack's axis that would leave matrices of the wanted kind."""
-    if len(shape) not in (2, 3) or min(shape) < 1:
+    if len(shape) not in (2, 3, 4) or min(shape) < 1:
         return []
     return [end for end, (a, b) in (("first", shape[-2:]), ("last", shape[:2])) if a == b or not square]
 
@@ -192,7 +203,7 @@ def _stack_is_last(variable: Variable, form: GainFormat, source: str, square: bo
     if not possible:
         raise InputError(
             f"{source} has shape {shape}, which is not a {'square ' * square}matrix or a stack of them. "
-            "Save it as [rx, tx] or [instance, rx, tx]."
+            "Save it as [rx, tx], [instance, rx, tx] or [drop, slot, rx, tx]."
         )
     if len(shape) == 2:
         return False

@@ -61,6 +61,9 @@ def linear_gains(
         with np.errstate(invalid="ignore"):
             marks |= suspect & np.isfinite(best[pair]) & (np.abs(level - best[pair]) >= _APART_DB)
         spare = (marks | absent & bool(form.missing)) & (best[pair] > -np.inf)
+    if form.floor is None:  # A link needs a gain, so a mere guess must not take it away.
+        kept = floor & serving & ~spare
+        absent, marks, floor, doubt = absent & ~kept, marks & ~kept, floor & ~kept, doubt | kept
     for index in np.argwhere(absent & ~spare & (serving | ~floor & (not form.missing)))[:1]:
         where, cell = place(at := tuple(index.tolist()))
         what = "no gain that a radio gives here" if marks[at] else "not a number"

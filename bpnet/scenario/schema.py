@@ -140,6 +140,7 @@ class GainFile(Sparse):
     variable: str | None = None
     first: Count | None = None
     stack: Literal["first", "last"] | None = None
+    over_time: bool = False
     columns: Annotated[list[str | int], Field(min_length=3, max_length=3)] | None = None
     pairs: list[Annotated[list[str | int], Field(min_length=2, max_length=2)]] | None = None
     where: dict[str, str | int | float] | None = None
@@ -168,6 +169,7 @@ class Cells(Sparse):
     rows: Literal["rx", "tx"] | None = None
     variable: str | None = None
     stack: Literal["first", "last"] | None = None
+    over_time: bool | None = None
     missing: Literal["zero"] | None = None
     columns: Annotated[list[str], Field(min_length=3, max_length=3)] | None = None
     where: dict[str, str | int | float] | None = None

@@ -10,11 +10,11 @@ import numpy as np
 from bpnet.errors import Caution, InputError
 from bpnet.files.gain_format import MAX_GAINS
 from bpnet.files.gains import GainFormat, read_users_by_stations
-from bpnet.model.arrays import Floats
 from bpnet.radio import tr38901
 from bpnet.radio.deployments import DEEPEST_INDOORS_M, Deployment, Hall, Hexagons
 from bpnet.scenario import schema
 from bpnet.scenario.cell_defaults import NETWORK
+from bpnet.scenario.gain_source import FileGains, file_gains
 
 _MODEL_KEYS = {"model", *NETWORK["umi"]}
 _READER_KEYS = (
@@ -24,7 +24,7 @@ _READER_KEYS = (
 
 def cell_source(
     scenario: schema.Scenario, section: schema.Cells, notes: list[str], settled: dict[str, Any]
-) -> Deployment | Floats:
+) -> Deployment | FileGains:
     """A deployment, or the gains [instance, user, station] of a file."""
     _refuse_unfit(scenario)
     given = section.model_dump(exclude_none=True)
@@ -34,7 +34,7 @@ def cell_source(
         notes.append(Caution(f"With {source}, these have no effect: {', '.join(unused)}. Leave them out."))
     settings = {key: value for key, value in given.items() if key in used - {"model"}}
     if section.file is not None:
-        return _read(Path(section.file), GainFormat(**settings), notes, settled)
+        return _read(Path(section.file), GainFormat(**settings), scenario.slots, notes, settled)
     deployment: Deployment
     if section.model == "inh":
         deployment = Hall(propagation=tr38901.OpenOffice(), **settings)
@@ -132,15 +132,13 @@ def _highest(deployment: Deployment) -> str:
     return f"{heights_m[-1]:g} m high{' on the top floor' * (len(heights_m) > 1)}"
 
 
-def _read(path: Path, form: GainFormat, notes: list[str], settled: dict[str, Any]) -> Floats:
-    gains = read_users_by_stations(path, form)
-    notes.append(gains.note)
-    settled["rows"] = gains.rows
-    for instance in np.flatnonzero(~gains.values.any(axis=(1, 2)))[:1]:
+def _read(path: Path, form: GainFormat, slots: int, notes: list[str], settled: dict[str, Any]) -> FileGains:
+    gains = file_gains(read_users_by_stations, path, form, slots, notes, settled)
+    for instance in np.flatnonzero(~gains.mean.any(axis=(1, 2)))[:1]:
         raise InputError(
             f"{path}: no station reaches any user in instance {instance}. Every gain there is 0."
         )
-    return gains.values
+    return gains
 
 
 def _refuse_unfit(scenario: schema.Scenario) -> None:

@@ -24,6 +24,7 @@ from bpnet.radio.networks import Network, RadioNetwork
 from bpnet.radio.traffic import Traffic
 from bpnet.radio.world import QUEUE_RULES, Absence, Sample, Weighting, World
 from bpnet.scenario import schema
+from bpnet.scenario.gain_source import FileGains, file_gains
 from bpnet.scenario.own_problem import (
     ProblemSource as ProblemSource,
     load_problem,
@@ -65,7 +66,7 @@ def build_world(
     elif isinstance(scenario.network, schema.Cells):
         links, network = _cells(scenario, scenario.network, rate, notes, settled)
     else:
-        source = _source(scenario.network, notes, settled)
+        source = _source(scenario.network, scenario.slots, notes, settled)
         links, network = _pairs(scenario, scenario.network, source, rate, per_slot, notes)
     users, noun = len(links), "links"
     if isinstance(network, CellNetwork):
@@ -103,11 +104,12 @@ def check_links(named: Sequence[int], count: int, key: str) -> None:
 def _pairs(
     scenario: schema.Scenario,
     section: schema.Sparse,
-    source: layouts.Layout | Floats,
+    given: layouts.Layout | FileGains,
     rate: SinrRate,
     utility: Utility,
     notes: list[str],
 ) -> tuple[Links, Network]:
+    source, over_time = given if isinstance(given, FileGains) else (given, None)
     count = source.links if isinstance(source, layouts.Layout) else source.shape[1]
     if not isinstance(source, layouts.Layout):
         notes += note_instances(len(source), scenario)
@@ -119,7 +121,9 @@ def _pairs(
             "network.edges_below_noise_db and network.scoring_below_noise_db, as the scenario 'city' does."
         )
     links, family, _, cutoffs = _radio(scenario, section, count, rate, utility, notes)
-    return links, RadioNetwork(source, family, _fading(scenario), *cutoffs, step_m=_step_m(scenario, section))
+    return links, RadioNetwork(
+        source, family, _fading(scenario), *cutoffs, over_time, step_m=_step_m(scenario, section)
+    )
 
 
 def _step_m(scenario: schema.Scenario, section: schema.Sparse) -> float:
@@ -140,13 +144,14 @@ def _cells(
     notes: list[str],
     settled: dict[str, Any],
 ) -> tuple[Links, Network]:
-    source = cell_source(scenario, section, notes, settled)
+    given = cell_source(scenario, section, notes, settled)
+    source, over_time = given if isinstance(given, FileGains) else (given, None)
     if not isinstance(source, Deployment):
         notes += note_instances(len(source), scenario)
     count, sectors = (source.cells, SECTORS) if isinstance(source, Deployment) else (source.shape[2], 1)
     links, family, power_w, cutoffs = _radio(scenario, section, count, rate, Utility(), notes)
     bias = 10 ** (np.array(_each(section.bias_db, count, "network.bias_db", "stations")) / 10)
-    network = CellNetwork(source, family, _fading(scenario), *cutoffs, power_w=power_w, bias=bias)
+    network = CellNetwork(source, family, _fading(scenario), *cutoffs, over_time, power_w=power_w, bias=bias)
     scheduler = Scheduler(rate, len(links.objective.noise))
     most_users = int(network.users(scenario.seed, scenario.drop_range[:1]).counts.max())
     objective = scheduler.objective(links.objective.noise)
@@ -203,7 +208,9 @@ def refuse_too_dense(sample: Sample, links: int) -> None:
         )
 
 
-def _source(section: schema.Sparse, notes: list[str], settled: dict[str, Any]) -> layouts.Layout | Floats:
+def _source(
+    section: schema.Sparse, slots: int, notes: list[str], settled: dict[str, Any]
+) -> layouts.Layout | FileGains:
     given: dict[str, Any] = section.model_dump(exclude={"kind", "speed_mps", *schema.Sparse.model_fields})
     if isinstance(section, schema.DeviceToDevice):
         return layouts.DeviceToDevice(**given)
@@ -220,10 +227,8 @@ def _source(section: schema.Sparse, notes: list[str], settled: dict[str, Any]) -
     if isinstance(section, schema.Positions):
         tx_m, rx_m = read_positions(path, notes)
         return layouts.Surveyed(**given, links=len(tx_m), tx_m=tx_m, rx_m=rx_m)
-    gains = read_gains(path, GainFormat(links=given.pop("pairs") or None, **given))
-    settled["rows"] = gains.rows
-    notes.append(gains.note)
-    return gains.values
+    form = GainFormat(links=given.pop("pairs") or None, **given)
+    return file_gains(read_gains, path, form, slots, notes, settled)
 
 
 def _families(section: schema.Candidates, count: int, notes: list[str]) -> tuple[list[Family], Any]:

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import bpnet
-from bpnet.cluster import watchdog
+from bpnet.cluster import ray_host_group
 from bpnet.emulator.host_group import HostLost
 from tests.cluster.tools import frames_of, living, outcome, plan_faults, study, summary, wait_until
 
@@ -113,7 +113,7 @@ def test_repeated_deaths_end_in_an_error_and_the_run_can_be_resumed(run, expecte
 
 
 def test_a_node_stuck_inside_its_coordinator_is_named_too(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(watchdog, "_GRACE_SECONDS", 1)
+    monkeypatch.setattr(ray_host_group, "_GRACE_SECONDS", 1)
     coordinator = psutil.Process(*run(study(), "before", actors=1).summary["runtime"]["pids"])
     with pytest.raises(bpnet.RunError, match=r"drop 0, slot 2, round 2:\nstill at work after 1 s"):
         run(study(plan_faults(tmp_path / "faults", "stuck", "stuck")), deadline_s=1, batch=1)

@@ -56,8 +56,10 @@ def test_equal_cross_gains_of_an_example_are_kept(read, text):
 def test_pairs_have_floors_too(read):
     assert_allclose(read("-60,-200\n-200,-70", unit="db").values, [[[1e-6, 0], [0, 1e-7]]])
     assert read("-60,-200\n-200,-70", unit="db", floor=-np.inf).values.all()
+    own = read("-60,-90\n-80,-200", unit="db")
+    assert own.values[0, 1, 1] == pytest.approx(1e-20, abs=0) and isinstance(own.note, Caution)
     with pytest.raises(InputError, match=r"line 2, column 2.*needs its own gain.*network.floor = -inf"):
-        read("-60,-90\n-80,-200", unit="db")
+        read("-60,-90\n-80,-200", unit="db", floor=-200)
 
 
 def test_a_floor_stays_out_of_the_mean_of_a_list(read):

@@ -89,7 +89,8 @@ def test_a_lead_says_how_sure_it_is(ratio, sentence):
 
 def test_every_point_of_a_cdf_lies_on_the_empirical_one_however_many_links(femto):
     measures, rates = Measures(femto), np.random.default_rng(1).exponential(size=(30, 500))
-    measures.outcomes = [replace(measures.outcomes[0], rates=rates)]
+    measures.outcomes = measures.outcomes[:1]
+    measures.outcomes[0].measured.rates = rates
     x, y = curves.rate_cdf(measures).axes[0].lines[0].get_data()
     assert len(x) < 500
     assert (x[0], y[0], x[-1], y[-1]) == (rates.min(), 0, rates.max(), 1)
@@ -110,7 +111,7 @@ def test_with_traffic_shares_are_of_throughput_and_nothing_is_called_the_optimum
     measures, entries = Measures(results), results.summary["schemes"]
     share = 100 * entries["reuse-1"]["throughput_mbps"] / entries["exhaustive"]["throughput_mbps"]
     column = tables.traffic_table(measures)[2]
-    assert (column.title, column.cells[0].text) == ("Against exhaustive", f"{share:.1f}")
+    assert (column.title, column.cells[0].text) == ("Share of the per-slot search", f"{share:.1f}")
     assert not any("optimum" in each.title for each in tables.answer_table(measures))
     assert curves.against_rounds(measures).axes[0].get_ylabel() == "Throughput\n(% of the per-slot search)"
 
@@ -132,6 +133,6 @@ def test_a_scheme_that_starves_links_is_no_reference_for_a_geometric_mean(run):
 
     starving = bpnet.Protocol(OddLinksOnly, bpnet.Rx, name="starving")
     measures = Measures(run({"drops": 3, "utility": {"kind": "log"}}, schemes=[starving, "gaussian"]))
-    assert [each.starved for each in measures.outcomes] == [9, 0]
+    assert [each.measured.starved for each in measures.outcomes] == [9, 0]
     assert measures.reference.name == "gaussian"
     assert "too many zeros" in answer.findings(measures)[0].detail

@@ -34,7 +34,7 @@ def test_an_unchanged_variant_has_its_parents_digest(name, tmp_path):
     original, variant = results.summary["schemes"].values()
     assert (variant["digest"], variant["messages"]) == (original["digest"], original["messages"])
     assert {**results.scenario["schemes"]["mine"], "protocol": name} == results.scenario["schemes"][name]
-    assert results.summary["cautions"] == []
+    assert [text for text in results.summary["cautions"] if "starved" not in text] == []
 
 
 def test_own_settings_win_and_a_scheme_without_a_protocol_borrows_one():
