@@ -56,11 +56,12 @@ def print_summary(results: Results) -> None:
 
 
 def _traffic(scheme: Measured, entry: dict[str, Any]) -> Row:
+    items = "files" if scheme.scenario.traffic and scheme.scenario.traffic.file_kb else "packets"
     headings = {
         "throughput_mbps": "throughput\nMbit/s",
         "offered_mbps": "offered\nMbit/s",
-        "mean_delay_ms": "mean delay\nms",
-        "95": "95% delay\nms",
+        "mean_delay_ms": "packets'\nmean delay\nms",
+        "95": f"{items}'\n95% delay\nms",
         "mean_backlog_packets": "mean backlog\npackets",
         "final_backlog_packets": "final backlog\npackets",
     }

@@ -47,6 +47,7 @@ def test_a_link_without_packets_disturbs_nobody(tmp_path, scheme):
     rates = results.array(name, "rates")[0]
     assert set(rates[:, 0].round(9)) == {0, round(np.log2(1 + 1e3), 9)} and not rates[:, 1].any()
     assert entry(results, name)["starved"] == 0
+    assert entry(results, name)["geomean_rate"] == pytest.approx(rates[:, 0].mean())
 
 
 def test_a_key_brings_back_links_that_always_transmit(tmp_path):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bpnet.model.arrays import Floats, Ints
+from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.graph import UNREACHED
 from bpnet.model.utilities import RATE_FLOOR
 from bpnet.radio.world import Absence, presence
@@ -62,15 +62,31 @@ class Measured:
 
     @cached_property
     def rates(self) -> Floats:
-        """[drops, links or users] the rates behind its measures. NaN is one never there or reached."""
-        scenario, there = self.scenario, np.ones(self.array("mean_rates").shape[1], bool)
+        """[drops, links or users] the rates behind its measures.
+
+        NaN is left out of them. It marks one that is never present, never reached, or never offered data.
+        """
+        scenario, rates = self.scenario, self.array("mean_rates")
+        counted = np.ones(rates.shape[1], bool)
         if scenario.network.absences:
-            absences = (Absence(tuple(each.links), *each.slots) for each in scenario.network.absences)
-            there = presence(tuple(absences), scenario.slots, len(there))[scenario.warmup_slots :].max(axis=0)
-        if not scenario.has_cells:
-            return np.where(there, self.array("mean_rates"), np.nan)
-        cells = self.array("user_cells")
-        return np.where((cells != UNREACHED) & there[cells], self.array("user_rates"), np.nan)
+            absences = tuple(Absence(tuple(each.links), *each.slots) for each in scenario.network.absences)
+            counted = presence(absences, scenario.slots, len(counted))[scenario.warmup_slots :].max(axis=0)
+        if scenario.has_cells:
+            cells, rates = self.array("user_cells"), self.array("user_rates")
+            counted = (cells != UNREACHED) & counted[cells]
+        if scenario.traffic and not scenario.traffic.idle_links_transmit:
+            offered = counted & self._on_routes(self.array("arrived").max(axis=1) > 0, rates.shape)
+            # Every drop needs some rates, even if they are all zero.
+            counted = np.where(offered.any(axis=1, keepdims=True), offered, counted)
+        return np.where(counted, rates, np.nan)
+
+    def _on_routes(self, flows: Mask, shape: tuple[int, ...]) -> Mask:
+        """Give [drops, links or users] which lie on the route of one of these [drops, flows]."""
+        assert self.scenario.traffic
+        crossed = np.zeros(shape, bool) if self.scenario.traffic.routes else flows
+        for flow, route in enumerate(self.scenario.traffic.routes or ()):
+            crossed[:, route] |= flows[:, flow, None]
+        return crossed
 
     @cached_property
     def delays(self) -> Delays | None:
@@ -84,13 +100,11 @@ class Measured:
     @cached_property
     def starved(self) -> int:
         """How many links or users had no rate at all. With traffic, only those that had data count."""
-        if not (traffic := self.scenario.traffic):
+        if not self.scenario.traffic:
             return count_starved(self.rates)
-        had_data = self.by_slot("backlog").max(axis=1) > 0
-        wanted = np.zeros(self.rates.shape, bool) if traffic.routes else had_data
-        for flow, route in enumerate(traffic.routes or ()):
-            wanted[:, route] |= had_data[:, flow, None]
-        return count_starved(self.rates[wanted])
+        return count_starved(
+            self.rates[self._on_routes(self.by_slot("backlog").max(axis=1) > 0, self.rates.shape)]
+        )
 
     @property
     def messages(self) -> Ints:
