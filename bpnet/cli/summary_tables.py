@@ -42,6 +42,7 @@ def print_summary(results: Results) -> None:
 
     if scenario.traffic:
         table(_traffic)
+        print("A capacity is what the slots with data could have carried. Slots without data count as zero.")
     table(_estimated, ideal=True)
     table(_net_of_overhead, ideal=False)
     if scenario.has_cells:
@@ -62,11 +63,12 @@ def _traffic(scheme: Measured, entry: dict[str, Any]) -> Row:
         "offered_mbps": "offered\nMbit/s",
         "mean_delay_ms": "packets'\nmean delay\nms",
         "95": f"{items}'\n95% delay\nms",
-        "mean_backlog_packets": "mean backlog\npackets",
-        "final_backlog_packets": "final backlog\npackets",
+        "mean_backlog_packets": "mean\nbacklog\npackets",
+        "final_backlog_packets": "final\nbacklog\npackets",
     }
     figures = entry | entry.get("delay_percentiles_ms", {})
-    return {heading: _figure(figures.get(key), ",.1f") for key, heading in headings.items()}
+    row: Row = {heading: _figure(figures.get(key), ",.1f") for key, heading in headings.items()}
+    return row | {"still\nqueued": _figure(entry.get("unfinished_share"), ".1%")}
 
 
 def _estimated(scheme: Measured, entry: dict[str, Any]) -> Row:
@@ -120,9 +122,8 @@ def _ratios(scheme: Measured, reference: Measured, estimated: bool) -> Row:
         return {heading: _ratio(scheme.over(reference, key)) for key, heading in headings.items()}
     row: Row = {_mean(scheme): _ratio(scheme.over(reference, scheme.lead))}
     if estimated:
-        row["net of air time"] = _ratio(
-            means.share(scheme.overhead.net_rates, reference.overhead.net_rates, scheme.lead)
-        )
+        above, below = (each.counted_in(scheme.lead, each.overhead.net_rates) for each in (scheme, reference))
+        row["net of air time"] = _ratio(means.share(above, below, scheme.lead))
     return row
 
 

@@ -76,12 +76,9 @@ def sweep(
 
 
 def _print_summary(done: Sweep) -> None:
-    from bpnet.results.reading.display import main_measures
-
-    labels = main_measures(done._scenario)
     columns = {
         key: (f"{fill(title, _HEADING_LETTERS)}\n{unit}".strip(), form)
-        for key, (title, unit, form) in labels.items()
+        for key, (title, unit, form) in done._labels.items()
         if not key.startswith("net_") and key != "mean_backlog_packets"
     }
     lines: dict[tuple[object, ...], dict[str, SweepRow]] = {}

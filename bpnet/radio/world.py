@@ -143,8 +143,10 @@ class Episode:
 
     def settle(self, rates: Floats, interference: Floats) -> None:
         """Serve the queues at the rates [drops, users], and move the averages by what was delivered."""
-        world, carried = self.world, self.queues.serve(self._slot, rates) if self.queues else rates
-        self.service.add(rates, carried, interference, self._has_data, self._slot >= world.warmup_slots)
+        world, carried, waits = self.world, rates, self._present
+        if self.queues:
+            waits, carried = waits & (self.queues.waiting > 0), self.queues.serve(self._slot, rates)
+        self.service.add(rates, carried, interference, waits, self._slot >= world.warmup_slots)
         counted = rates if world.traffic and world.traffic.idle_links_transmit else carried
         self._average += world.weighting.average_step * (counted - self._average) * self._present
 

@@ -1,6 +1,7 @@
 """The numbers of a report: what `summary.json` holds, and the paired comparisons that it does not."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,8 @@ class Measures:
 
     def ratio(self, rates: Floats, others: Floats) -> Estimate | None:
         """The run's measure of the first rates over that of the others, paired by drop."""
-        return means.share(rates, others, self.key)
+        counted = partial(self.outcomes[0].measured.counted_in, self.key)
+        return means.share(counted(rates), counted(others), self.key)
 
     @property
     def searches(self) -> bool:

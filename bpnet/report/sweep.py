@@ -7,7 +7,6 @@ from textwrap import fill
 from typing import Any
 
 from bpnet.report import style
-from bpnet.results.reading.display import main_measures
 from bpnet.results.reading.sweep import Sweep, SweepRow, describe
 
 _PANELS = 12
@@ -23,7 +22,7 @@ def draw_sweep(sweep: Sweep) -> Path:
     """Write the figures, as SVG and PDF, and give their folder."""
     folder = sweep.folder / "figures"
     looks = style.lines(row.scheme for row in sweep.rows)
-    for measure in (each for each in main_measures(sweep._scenario) if each != "starved"):
+    for measure in (each for each in sweep._labels if each != "starved"):
         # 1 and 1.0 are equal as keys, so panels go by their titles.
         panels: dict[str, list[SweepRow]] = defaultdict(list)
         for row in sweep.rows:
@@ -55,7 +54,7 @@ def _draw(
         axes.set_title("\n".join(style.literal(part, 45) for part in title.split(", ", len(sweep.axes) - 2)))
     figure.suptitle(f"{style.literal(sweep.title, 40)}, with 95% intervals", fontsize=10)
     figure.supxlabel("\n".join(style.literal(key, 60) for key in sweep.axes[0].split(",")), fontsize=10)
-    name, unit, _ = main_measures(sweep._scenario)[measure]
+    name, unit, _ = sweep._labels[measure]
     figure.supylabel(fill(f"{name} ({unit})" if unit else name, _LABEL_LETTERS), fontsize=10)
     figure.legend(handles.values(), [style.literal(n, 20) for n in handles], loc="outside right center")
     style.save(figure, path)

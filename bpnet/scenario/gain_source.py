@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bpnet.errors import InputError
+from bpnet.errors import Caution, InputError
 from bpnet.files.gain_format import GainFormat, Gains
 from bpnet.model.arrays import Floats
+from bpnet.scenario.schema import Scenario
 
 
 class FileGains(NamedTuple):
@@ -21,12 +22,12 @@ def file_gains(
     read: Callable[[Path, GainFormat], Gains],
     path: Path,
     form: GainFormat,
-    slots: int,
+    scenario: Scenario,
     notes: list[str],
     settled: dict[str, Any],
 ) -> FileGains:
-    """Read the gains for a run of so many slots. `settled` collects the network keys that the file set."""
-    gains = read(path, form)
+    """Read the gains for this scenario. `settled` collects the network keys that the file set."""
+    gains, slots = read(path, form), scenario.slots
     settled["rows"] = gains.rows
     notes.append(gains.note)
     if not (gains.slots or form.over_time):
@@ -46,4 +47,7 @@ def file_gains(
             f"{len(over_time):,} drop(s), with no zero where a slot has a gain. Correct it, or delete it."
         )
     notes.append(f"Those are {len(mean):,} drop(s) of {held:,} slot(s). Edges and stations go by {origin}.")
+    if shift := scenario.first_drop % len(mean):
+        advice = "To begin with the file's first drop, set first_drop = 0."
+        notes.append(Caution(f"The run begins with drop {shift} of {path}, counted from 0. {advice}"))
     return FileGains(mean, over_time[:, :slots])

@@ -16,6 +16,7 @@ from bpnet.emulator.scheme import Scheme
 from bpnet.errors import shown
 from bpnet.protocols.baselines import ReuseOneTx
 from bpnet.scenario import schema
+from bpnet.scenario.cell_defaults import with_cell_defaults
 from bpnet.scenario.shipped import shipped_with_title
 from bpnet.scenario.variants import flat, table_name
 
@@ -96,7 +97,7 @@ _NEEDS = (
         _reads_gains,
         "run a scheme whose nodes read gains",
     ),
-    _Need("channel.gain_lag_slots channel.tx_cross_gains", _gains_change, 'set radio.fading = "rayleigh"'),
+    _Need("channel.gain_lag_slots", _gains_change, 'set radio.fading = "rayleigh"'),
     _Need(
         "airtime.slot_ms",
         lambda s, v: (
@@ -119,7 +120,21 @@ _NEEDS = (
         lambda _, v: len(set(np.ravel(v["network.bias_db"]))) > 1,
         "let the stations' differ",
     ),
-    _Need("network.speed_mps", lambda _, v: v["slots"] > 1, "raise slots"),
+    _Need(
+        "network.speed_mps radio.doppler_hz radio.fading_correlation utility.average_step",
+        lambda _, v: v["slots"] > 1 or v["channel.gain_lag_slots"],
+        "raise slots",
+    ),
+    _Need(
+        "traffic.file_kb",
+        lambda _, v: 1000 * v["traffic.file_kb"] > v["traffic.packet_bytes"],
+        "make a file longer than a packet",
+    ),
+    _Need(
+        "channel.tx_cross_gains",
+        lambda _, v: v["radio.fading"] != "none" or v.get("network.over_time"),
+        'set radio.fading = "rayleigh"',
+    ),
     _Need("candidates.step_db", lambda _, v: np.max(v["candidates.levels"]) > 2, "raise candidates.levels"),
     _Need("utility.alpha", lambda _, v: v["utility.kind"] == "alpha-fair", 'set utility.kind = "alpha-fair"'),
     _Need("utility.beta", lambda _, v: v["utility.kind"] == "beta-fair", 'set utility.kind = "beta-fair"'),
@@ -151,6 +166,9 @@ _NEEDS = (
 def idle_settings(scenario: schema.Scenario, setups: list[Setup], changed: Mapping[str, Any]) -> list[str]:
     """Give the cautions of a run. `changed` holds the caller's overrides, by dotted key."""
     given, defaults = dict(_settings(scenario)), dict(_settings(scenario, defaults=True))
+    defaults |= flat(
+        with_cell_defaults({"network": {"kind": given["network.kind"], "model": given.get("network.model")}})
+    )
     owns = [dict(flat(scenario.schemes[each.scheme.name])) for each in setups]
     cautions = []
     for key, value in given.items():
@@ -158,7 +176,8 @@ def idle_settings(scenario: schema.Scenario, setups: list[Setup], changed: Mappi
             s.scheme.name for s, own in zip(setups, owns, strict=True) if own.get(key, value) != value
         ]
         heeding = [each for each in setups if each.scheme.name not in overriding]
-        if overriding and (key in changed or (not heeding and value != defaults[key])):
+        unheeded = value != defaults[key] and (not heeding or _cure(key, heeding))
+        if overriding and (key in changed or unheeded):
             own_key = f"{table_name(overriding[0])}.{key}{', and so on' * (len(overriding) > 1)}"
             cautions.append(
                 (key, f"has no effect on {_listed(overriding)}, whose own setting wins. Set {own_key}.")

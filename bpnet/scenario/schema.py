@@ -340,11 +340,14 @@ class Scenario(Section):
         return "mean_sum_rate" if self.utility.kind == "sum-rate" else "geomean_rate"
 
     @property
+    def search_is_optimal(self) -> bool:
+        """Where weights change over time, the best of each slot is no optimum."""
+        return self.utility.over_time == "fixed" and not self.traffic
+
+    @property
     def search_name(self) -> str:
-        """What `exhaustive` is. Where weights change over time, the best of each slot is no optimum."""
-        return (
-            "the optimum" if self.utility.over_time == "fixed" and not self.traffic else "the per-slot search"
-        )
+        """What `exhaustive` is called in text."""
+        return "the optimum" if self.search_is_optimal else "the per-slot search"
 
     def of_scheme(self, name: str) -> "Scenario":
         """With the scheme's own channel and air time."""

@@ -34,7 +34,7 @@ def cell_source(
         notes.append(Caution(f"With {source}, these have no effect: {', '.join(unused)}. Leave them out."))
     settings = {key: value for key, value in given.items() if key in used - {"model"}}
     if section.file is not None:
-        return _read(Path(section.file), GainFormat(**settings), scenario.slots, notes, settled)
+        return _read(Path(section.file), GainFormat(**settings), scenario, notes, settled)
     deployment: Deployment
     if section.model == "inh":
         deployment = Hall(propagation=tr38901.OpenOffice(), **settings)
@@ -132,8 +132,10 @@ def _highest(deployment: Deployment) -> str:
     return f"{heights_m[-1]:g} m high{' on the top floor' * (len(heights_m) > 1)}"
 
 
-def _read(path: Path, form: GainFormat, slots: int, notes: list[str], settled: dict[str, Any]) -> FileGains:
-    gains = file_gains(read_users_by_stations, path, form, slots, notes, settled)
+def _read(
+    path: Path, form: GainFormat, scenario: schema.Scenario, notes: list[str], settled: dict[str, Any]
+) -> FileGains:
+    gains = file_gains(read_users_by_stations, path, form, scenario, notes, settled)
     for instance in np.flatnonzero(~gains.mean.any(axis=(1, 2)))[:1]:
         raise InputError(
             f"{path}: no station reaches any user in instance {instance}. Every gain there is 0."

@@ -66,7 +66,7 @@ def build_world(
     elif isinstance(scenario.network, schema.Cells):
         links, network = _cells(scenario, scenario.network, rate, notes, settled)
     else:
-        source = _source(scenario.network, scenario.slots, notes, settled)
+        source = _source(scenario.network, scenario, notes, settled)
         links, network = _pairs(scenario, scenario.network, source, rate, per_slot, notes)
     users, noun = len(links), "links"
     if isinstance(network, CellNetwork):
@@ -209,7 +209,7 @@ def refuse_too_dense(sample: Sample, links: int) -> None:
 
 
 def _source(
-    section: schema.Sparse, slots: int, notes: list[str], settled: dict[str, Any]
+    section: schema.Sparse, scenario: schema.Scenario, notes: list[str], settled: dict[str, Any]
 ) -> layouts.Layout | FileGains:
     given: dict[str, Any] = section.model_dump(exclude={"kind", "speed_mps", *schema.Sparse.model_fields})
     if isinstance(section, schema.DeviceToDevice):
@@ -228,7 +228,7 @@ def _source(
         tx_m, rx_m = read_positions(path, notes)
         return layouts.Surveyed(**given, links=len(tx_m), tx_m=tx_m, rx_m=rx_m)
     form = GainFormat(links=given.pop("pairs") or None, **given)
-    return file_gains(read_gains, path, form, slots, notes, settled)
+    return file_gains(read_gains, path, form, scenario, notes, settled)
 
 
 def _families(section: schema.Candidates, count: int, notes: list[str]) -> tuple[list[Family], Any]:

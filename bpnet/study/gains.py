@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bpnet.errors import InputError
+from bpnet.errors import Caution, InputError
 from bpnet.model.arrays import Floats, Ints, apply
 from bpnet.model.candidates import Beams
 from bpnet.model.graph import Graph, Users
@@ -49,7 +49,7 @@ class StudyGains:
 def gains_of(source: ScenarioSource, overrides: Mapping[str, Any] | None) -> StudyGains:
     # The gains are the same for every scheme, so none of the scenario's own need load or fit.
     study = load_study(source, {**(overrides or {}), "schemes": {"reuse-1": {}}})
-    for caution in study.cautions:
+    for caution in (note for note in study.notes if isinstance(note, Caution)):
         logging.getLogger("bpnet").warning("%s", caution)
     world, links, drops = study.world, study.world.links, study.scenario.drop_range
     if not isinstance(network := world.network, RadioNetwork | CellNetwork):

@@ -23,6 +23,7 @@ from bpnet.scenario.bounds import bounded
 from bpnet.scenario.loading import Study, plain
 from bpnet.scenario.overrides import key_path, parse_value
 from bpnet.scenario.plugins import default_name
+from bpnet.scenario.schema import Utility
 
 MOST_POINTS = 1000
 MOST_KEYS = 1000
@@ -158,7 +159,8 @@ def _settings(section: BaseModel) -> dict[str, Any]:
     settings = section.model_dump()
     for key, field in type(section).model_fields.items():
         value = getattr(section, key)
-        if key not in _FIRST_KEYS and value == field.get_default(call_default_factory=True):
+        first = key in _FIRST_KEYS and (key != "over_time" or isinstance(section, Utility))
+        if not first and value == field.get_default(call_default_factory=True):
             del settings[key]
         elif isinstance(value, BaseModel):
             settings[key] = _settings(value)

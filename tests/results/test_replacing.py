@@ -2,6 +2,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import bpnet
@@ -89,6 +90,17 @@ def test_a_users_file_stays_however_like_bpnets_it_looks(tmp_path, kind):
     play(resume=True, set={"drops": 3})
     assert files(tmp_path).keys() == before.keys()
     assert all((tmp_path / name).read_text() == "mine" for name in names)
+
+
+def test_a_users_drawing_is_not_taken_for_one_that_bpnet_never_drew(tmp_path):
+    bpnet.run(SCENARIO, out=tmp_path, **LOCAL)
+    (tmp_path / "figures").mkdir()
+    (tmp_path / "report.html").write_text("<p>mine</p>")
+    for suffix in ("svg", "pdf"):
+        Figure().savefig(tmp_path / "figures" / f"rate-cdf.{suffix}")
+    mine = {path.read_bytes() for path in [tmp_path / "report.html", *tmp_path.glob("figures/*")]}
+    bpnet.run(SCENARIO, out=tmp_path, overwrite=True, **LOCAL)
+    assert mine <= set(files(tmp_path).values())
 
 
 def test_a_users_file_whose_name_the_new_results_need_is_kept_under_another(tmp_path, capsys):

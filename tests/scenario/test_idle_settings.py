@@ -23,6 +23,8 @@ IDLE = [
     ("airtime.turns", 2, {}, "gaussian", 'medium = "air"'),
     ("airtime.control_mbps", 1, BACKHAUL, "gaussian", "bytes take no time"),
     ("radio.noise_figure_db", 9, {"radio.noise_dbm": -100}, "gaussian", "noise_dbm"),
+    ("traffic.file_kb", 1, {"traffic.arrival_mbps": 5}, "reuse-1", "longer than a packet"),
+    ("channel.tx_cross_gains", "mean", {"radio.fading": "none"}, "gaussian", "rayleigh"),
     ("utility.alpha", 3, {}, "gaussian", "alpha-fair"),
     ("utility.average_step", 0.5, {}, "gaussian", "marginal"),
     ("schemes.gaussian.channel.latency_ms", 5, {}, "gaussian", 'medium = "backhaul"'),
@@ -93,3 +95,9 @@ def test_a_plug_in_that_coordinates_more_often_than_its_rivals_is_told():
     assert "every slot" in caution and "'gaussian' for 20" in caution
     cure = {"schemes.best_response.channel.every_slots": 20}
     assert next(iter(cure)) in caution and not load_study("femto-air", cure, [plugin, "gaussian"]).cautions
+
+
+def test_no_caution_blames_a_value_that_the_user_did_not_write(caplog):
+    assert not load_study("cells-muting", {"radio.noise_dbm": -95}).cautions
+    bpnet.gains("femto-air", set={"title": "Mine", "drops": 1, "slots": 2})
+    assert not caplog.text

@@ -193,3 +193,39 @@ def test_a_warm_up_must_leave_a_slot():
 def test_exact_is_refused_on_21_cells_however_short_the_run():
     with pytest.raises(bpnet.InputError, match="21 neighbours is too large"):
         bpnet.run("cells-muting", set={"drops": 1, "slots": 10}, schemes=["exact"], **LOCAL)
+
+
+def test_a_flow_too_weak_for_one_packet_is_starved(tmp_path):
+    faint = {"drops": 3, "slots": 30, "radio.power_dbm": [0, 0, 0, 0, -70]}
+    results = bpnet.run("femto-queues", set=faint, schemes=["reuse-1"], out=tmp_path, **LOCAL)
+    assert results.rates("reuse-1").all() and entry(results)["starved"] == 3
+    assert "mean delay leaves them out" in results.cautions[0]
+
+
+def test_a_link_whose_data_all_fell_in_the_warm_up_is_left_out(tmp_path):
+    rare = {"drops": 4, "slots": 200, "warmup_slots": 100, "traffic.file_kb": 100, "traffic.arrival_mbps": 1}
+    results = bpnet.run("femto-queues", set=rare, schemes=["reuse-1"], out=tmp_path, **LOCAL)
+    rates = results.rates("reuse-1")
+    assert not rates.all() and entry(results)["geomean_rate"] == pytest.approx(
+        np.exp(np.log(rates[rates > 0]).mean())
+    )
+
+
+def test_with_absences_the_sum_rate_is_that_of_the_slots(tmp_path):
+    changes = {"drops": 3, "slots": 10, "utility": {}, "network.absences": [{"links": [0], "slots": [0, 7]}]}
+    schemes = ["reuse-1", "exhaustive"]
+    results = bpnet.run("femto-onoff", set=changes, schemes=schemes, out=tmp_path, **LOCAL)
+    sums = [results.array(name, "rates").sum(axis=2).mean() for name in schemes]
+    assert entry(results)["mean_sum_rate"] == entry(results)["net_sum_rate"] == pytest.approx(sums[0])
+    assert results.compare(*schemes).value == pytest.approx(sums[0] / sums[1])
+
+
+def test_a_sweep_judges_each_point_by_its_own_utility(tmp_path):
+    vary = {"utility": [{"kind": "log"}, {"kind": "sum-rate"}, {"kind": "log", "over_time": "marginal"}]}
+    small = {"drops": 4, "slots": 1, "network.wall_loss_db": 0}
+    sweep = bpnet.sweep(
+        "femto-onoff", vary, set=small, schemes=["reuse-1", "exhaustive"], out=tmp_path, **LOCAL
+    )
+    shares = [row["value"] for row in sweep.table() if row["measure"] == "share_of_optimum"]
+    assert max(shares[:4]) == 1 and "optimum" not in sweep._repr_html_()
+    assert any("sum-rate" in text and "'exhaustive' starved" in text for text in sweep.cautions)

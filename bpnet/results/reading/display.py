@@ -15,8 +15,9 @@ class Label(NamedTuple):
     form: str = ",.3f"
 
 
-def main_measures(scenario: Scenario) -> dict[str, Label]:
-    """Give the measures that tables and plots show, the leading one first."""
+def main_measures(scenario: Scenario, *others: Scenario) -> dict[str, Label]:
+    """Give the measures that tables and plots show, the leading one first. A sweep has `others`."""
+    search = next((each for each in others if not each.search_is_optimal), scenario).search_name
     fair = scenario.measure == "geomean_rate"
     rate = f"{'geometric-mean' if fair else 'sum'} {'capacity' if scenario.traffic else 'rate'}"
     of_traffic = {
@@ -29,7 +30,7 @@ def main_measures(scenario: Scenario) -> dict[str, Label]:
         **(of_traffic if scenario.traffic else {}),
         scenario.measure: Label(rate, "bit/s/Hz"),
         "net_geomean_rate" if fair else "net_sum_rate": Label(f"{rate} net of air time", "bit/s/Hz"),
-        "share_of_optimum": Label(f"share of {scenario.search_name}"),
+        "share_of_optimum": Label(f"share of {search}"),
         "share_of_first_point": Label(
             f"share of the first point's {'throughput' if scenario.traffic else 'rate'}"
         ),
@@ -41,12 +42,11 @@ def main_measures(scenario: Scenario) -> dict[str, Label]:
 def as_html(
     title: str,
     axes: Sequence[str],
-    scenario: Scenario,
+    labels: Mapping[str, Label],
     table: Iterable[Mapping[str, Any]],
     cautions: Sequence[str],
 ) -> str:
     """A line for each point and scheme, and a column for each main measure of a `table()`."""
-    labels = main_measures(scenario)
     lines: dict[tuple[object, ...], dict[str, str]] = {}
     for row in table:
         key = (row.get("point"), *(row[axis] for axis in axes), row["scheme"])

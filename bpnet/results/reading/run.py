@@ -74,7 +74,9 @@ class Results:
         return f"Results({str(self.folder)!r})"
 
     def _repr_html_(self) -> str:
-        return display.as_html(self.summary["title"], [], self._checked, self.table(), self.cautions)
+        return display.as_html(
+            self.summary["title"], [], display.main_measures(self._checked), self.table(), self.cautions
+        )
 
     @cached_property
     def _checked(self) -> Scenario:

@@ -11,6 +11,7 @@ from bpnet.errors import Flag, InputError, check_format
 from bpnet.results.reading import display
 from bpnet.results.reading.run import Results, columns, estimates, measured
 from bpnet.results.statistics.means import Estimate
+from bpnet.results.statistics.summary import starved_warning
 from bpnet.results.storage import read_json, reading
 
 FORMAT = 1
@@ -61,7 +62,7 @@ class Sweep:
         return f"Sweep({str(self.folder)!r})"
 
     def _repr_html_(self) -> str:
-        return display.as_html(self.title, self.axes, self._scenario, self.table(), self.cautions)
+        return display.as_html(self.title, self.axes, self._labels, self.table(), self.cautions)
 
     def table(self) -> list[dict[str, Any]]:
         """A dict for each point, scheme and measure, with the columns of `sweep.csv`."""
@@ -90,8 +91,8 @@ class Sweep:
         runs = {name: Results(self.folder / name) for name in names}
         first = runs["runs/0"].summary
         self.title, self.measure, self.axes = first["title"], first["measure"], list(plan["axes"])
-        self._scenario = runs["runs/0"]._checked
-        self.cautions = _cautions(self.axes, points, runs)
+        self._labels = display.main_measures(*(run._checked for run in runs.values()))
+        self.cautions = _cautions(self.axes, points, runs, self.measure)
         self.rows = list(_rows(points, runs, self.measure))
         if any(len(row.values) != len(self.axes) for row in self.rows):
             raise ValueError("a point has not one value for each axis")
@@ -102,8 +103,15 @@ def describe(names: Iterable[str], values: Iterable[object]) -> str:
     return ", ".join(f"{name}={value}" for name, value in zip(names, values, strict=True))
 
 
-def _cautions(axes: list[str], points: list[dict[str, Any]], runs: dict[str, Results]) -> list[str]:
+def _cautions(
+    axes: list[str], points: list[dict[str, Any]], runs: dict[str, Results], measure: str
+) -> list[str]:
     by_run = {name: run.cautions for name, run in runs.items()}
+    for name, run in runs.items():
+        # A run that goes by the sum rate has not warned, but the sweep shows its geometric mean.
+        for scheme in run.schemes if measure == "geomean_rate" != run.summary["measure"] else ():
+            if (own := measured(run, scheme)).starved and not own.scenario.traffic:
+                by_run[name].append(starved_warning(scheme, own.starved, own.scenario.has_cells, measure))
     shared = set.intersection(*map(set, by_run.values()))
     texts = (
         text if text in shared else f"At {describe(axes, points[int(Path(name).name)]['values'])}: {text}"
@@ -124,7 +132,8 @@ def _rows(points: list[dict[str, Any]], runs: dict[str, Results], compared_by: s
             if start := points[0]["runs"].get(name):
                 against["share_of_first_point"] = (runs[start], name)
             for measure, other in against.items():
-                if other and (share := _share(own, name, *other, compared_by)):
+                by = own.summary["measure"] if measure == "share_of_optimum" else compared_by
+                if other and (share := _share(own, name, *other, by)):
                     measures[measure] = share
             for measure, (value, interval) in measures.items():
                 yield SweepRow(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bpnet.model.arrays import Floats, Ints, Mask
+from bpnet.model.arrays import Floats, Ints
 from bpnet.model.graph import UNREACHED
 from bpnet.model.utilities import RATE_FLOOR
 from bpnet.radio.world import Absence, presence
@@ -64,29 +64,34 @@ class Measured:
     def rates(self) -> Floats:
         """[drops, links or users] the rates behind its measures.
 
-        NaN is left out of them. It marks one that is never present, never reached, or never offered data.
+        NaN is left out of them. It marks one that is never present, never reached, or never has data.
         """
-        scenario, rates = self.scenario, self.array("mean_rates")
-        counted = np.ones(rates.shape[1], bool)
-        if scenario.network.absences:
-            absences = tuple(Absence(tuple(each.links), *each.slots) for each in scenario.network.absences)
-            counted = presence(absences, scenario.slots, len(counted))[scenario.warmup_slots :].max(axis=0)
-        if scenario.has_cells:
-            cells, rates = self.array("user_cells"), self.array("user_rates")
-            counted = (cells != UNREACHED) & counted[cells]
+        scenario, counted = self.scenario, self._presence > 0
+        rates = self.array("user_rates" if scenario.has_cells else "mean_rates")
         if scenario.traffic and not scenario.traffic.idle_links_transmit:
-            offered = counted & self._on_routes(self.array("arrived").max(axis=1) > 0, rates.shape)
+            flows = (self.by_slot("delivered") + self.by_slot("backlog")).max(axis=1) > 0
+            offered = np.zeros(rates.shape, bool) if scenario.traffic.routes else flows
+            for flow, route in enumerate(scenario.traffic.routes or ()):
+                offered[:, route] |= flows[:, flow, None]
             # Every drop needs some rates, even if they are all zero.
-            counted = np.where(offered.any(axis=1, keepdims=True), offered, counted)
+            counted = counted & (offered | ~(counted & offered).any(axis=1, keepdims=True))
         return np.where(counted, rates, np.nan)
 
-    def _on_routes(self, flows: Mask, shape: tuple[int, ...]) -> Mask:
-        """Give [drops, links or users] which lie on the route of one of these [drops, flows]."""
-        assert self.scenario.traffic
-        crossed = np.zeros(shape, bool) if self.scenario.traffic.routes else flows
-        for flow, route in enumerate(self.scenario.traffic.routes or ()):
-            crossed[:, route] |= flows[:, flow, None]
-        return crossed
+    @cached_property
+    def _presence(self) -> Floats:
+        """[drops or 1, links or users] the share of the slots in which each is present, and reached."""
+        scenario, shares = self.scenario, np.ones(self.array("mean_rates").shape[1])
+        if scenario.network.absences:
+            absences = tuple(Absence(tuple(each.links), *each.slots) for each in scenario.network.absences)
+            shares = presence(absences, scenario.slots, len(shares))[scenario.warmup_slots :].mean(axis=0)
+        if not scenario.has_cells:
+            return shares[None]
+        cells = self.array("user_cells")
+        return (cells != UNREACHED) * shares[cells]
+
+    def counted_in(self, measure: str, rates: Floats) -> Floats:
+        """Give the rates as this measure takes them. In a sum, each counts only while it is present."""
+        return rates * self._presence if measure == "mean_sum_rate" else rates
 
     @cached_property
     def delays(self) -> Delays | None:
@@ -99,12 +104,10 @@ class Measured:
 
     @cached_property
     def starved(self) -> int:
-        """How many links or users had no rate at all. With traffic, only those that had data count."""
+        """How many links or users had no rate at all, or how many flows had data but delivered none."""
         if not self.scenario.traffic:
             return count_starved(self.rates)
-        return count_starved(
-            self.rates[self._on_routes(self.by_slot("backlog").max(axis=1) > 0, self.rates.shape)]
-        )
+        return int((self.by_slot("backlog").any(axis=1) & ~self.by_slot("delivered").any(axis=1)).sum())
 
     @property
     def messages(self) -> Ints:
@@ -157,7 +160,7 @@ class Measured:
             )
             return resampling.with_interval(value / base, resampled / bases, len(self.rates))
         divide = means.share if measure in _MEANS else resampling.pooled_ratio
-        return divide(self.rates, other.rates, measure)
+        return divide(self.counted_in(measure, self.rates), other.counted_in(measure, other.rates), measure)
 
 
 def reference_of(schemes: Mapping[str, Measured]) -> Measured | None:

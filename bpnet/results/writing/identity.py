@@ -61,9 +61,13 @@ def _migrate(
     heeded = not study.scenario.has_cells or study.scenario.utility.over_time == "marginal"
     if (traffic := study.scenario.traffic) and "traffic" in stored and heeded:
         if not traffic.idle_links_transmit:
+            # The key would make a sweep another one.
+            cure = (
+                "" if path.parent.name == "runs" else ", or set traffic.idle_links_transmit = true to go on"
+            )
             raise InputError(
                 f"Cannot resume {path}: version 0.1.0 began it, and results with traffic have changed. "
-                f"Start again with another {Flag.OUT}, or set traffic.idle_links_transmit = true to go on."
+                f"Start again with another {Flag.OUT}{cure}."
             )
         stored["traffic"]["idle_links_transmit"] = True
     # That version read some files of gains differently.

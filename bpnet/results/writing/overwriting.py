@@ -20,6 +20,12 @@ from bpnet.results.storage import DAMAGE, REPLACEMENT, file_stem, read_json, rea
 _MARKS = {"run.json": {"format", "fingerprints"}, "sweep.json": {"format", "axes", "points"}}
 """The file with which bpnet begins a folder, and keys that it has."""
 _WRITTEN_LAST = "summary.json"
+_DRAWN = {
+    ".html": (b'<section id="answer">', b"<script"),
+    ".svg": (b'<g id="figure_1">', b"<metadata>"),
+    ".pdf": (b"Matplotlib", b"/CreationDate"),
+}
+"""For each kind of drawing, what bpnet's always hold, and what they never hold."""
 _RUN_FIGURES = "rate-cdf|utility-cdf|quality-bytes|quality-rounds|rate-time"
 _SCHEME_FIGURES = "map|messages|sequence|timeline|beliefs"
 _SWEEP_FIGURES = (
@@ -62,7 +68,7 @@ def _own_names(folder: Path) -> list[str]:
         with suppress(*DAMAGE):
             names += _of_scenario(read_toml(folder / "scenario.toml"))
     if _mark(folder, "sweep.json"):
-        names += [r"sweep\.(json|csv)", rf"figures/({_SWEEP_FIGURES})(-\d+)?\.(svg|pdf)"]
+        names += [r"sweep\.(json|csv)", rf"figures/({_SWEEP_FIGURES})(-\d\d?)?\.(svg|pdf)"]
     return names
 
 
@@ -84,6 +90,14 @@ def _mark(folder: Path, name: str) -> dict[str, Any] | None:
     return None
 
 
+def _is_foreign(path: Path) -> bool:
+    """A run need not have drawn its report, so a page or a figure must also look like one that bpnet drew."""
+    if path.suffix not in _DRAWN:
+        return False
+    always, never = _DRAWN[path.suffix]
+    return not (path.is_file() and always in (content := path.read_bytes()) and never not in content)
+
+
 def _clear(folder: Path) -> None:
     points = (_mark(folder, "sweep.json") or {}).get("points")
     for run in (
@@ -99,7 +113,7 @@ def _clear(folder: Path) -> None:
     for path in sorted(folder.rglob("*"), key=lambda path: (path.name != _WRITTEN_LAST, path.name in _MARKS)):
         whole = path.with_name(re.sub(r"^\.(.+)\.partial$", r"\1", path.name)).relative_to(folder)
         inside = path.parent.resolve().is_relative_to(folder.resolve())
-        if own.fullmatch(whole.as_posix()) and inside and not path.is_dir():
+        if own.fullmatch(whole.as_posix()) and inside and not path.is_dir() and not _is_foreign(path):
             path.unlink()
             with suppress(OSError):  # A folder stays unless that file was its last.
                 for parent in whole.parents[:-1]:
