@@ -215,5 +215,6 @@ def _kind_of(error: NodeError, case: CheckCase) -> str:
         PayloadError: "payload",
         Stuck: "stuck",
     }
-    crash = "crash-under-loss" if "channel" in case.sections else "crash"
+    lossy = "channel" in case.sections or "absences" in case.sections["network"]
+    crash = "crash-under-loss" if lossy else "crash"
     return next((kind for base, kind in kinds.items() if isinstance(cause, base)), crash)
