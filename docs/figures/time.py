@@ -95,7 +95,7 @@ def main(folder, backend="ray"):
             axes.set(xscale="log", xlabel=label, ylim=(0.3, 1))
             axes.set_xticks(values, [f"{value:g}" for value in values])
             axes.xaxis.set_minor_locator(NullLocator())
-    panels[0].set_ylabel("Delivered, of the free optimum")
+    panels[0].set_ylabel("Share of the per-slot search")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(looks))
     style.save(figure, Path(folder) / "time")
 
