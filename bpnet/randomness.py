@@ -30,6 +30,7 @@ class Stream(IntEnum):
     TURN = 10
     DOPPLER = 11
     HEADING = 12
+    PLANNING = 13
 
 
 def key(*parts: ArrayLike) -> Keys:

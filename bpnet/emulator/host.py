@@ -23,6 +23,7 @@ from bpnet.emulator.batch_stepper import BatchStepper
 from bpnet.emulator.failures import ERRORS_OF_SHAPE, Failure, Stuck, explain, time_limit, users_problem
 from bpnet.emulator.placement import Placement, Shard, wire
 from bpnet.emulator.plain_stepper import PlainStepper
+from bpnet.emulator.planning import static_patterns
 from bpnet.emulator.scheme import Job
 from bpnet.emulator.stepper import ShownValues, SlotInput, Stepper
 from bpnet.errors import InputError
@@ -167,8 +168,13 @@ class Host:
 
     def search(self, slot: int, weights: Floats, idle: Ints) -> Ints:
         """The choices of a centralised scheme, whose one host holds every row."""
-        with users_problem():
-            return self._job.scheme.search(self._region.truth(slot, weights, idle))
+        job = self._job
+        if job.scheme.search:
+            with users_problem():
+                return job.scheme.search(self._region.truth(slot, weights, idle))
+        if slot == 0:
+            self._planned = static_patterns(job.world, job.drops, int(job.scheme.options["phases"]))
+        return self._planned[:, slot % self._planned.shape[1]]
 
     def score(self, slot: int, choices: Ints, weights: Floats, idle: Ints) -> Outcome:
         """Give the outcome at its RXs, from the weights and the choices of their disturbers."""

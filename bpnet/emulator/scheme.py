@@ -12,6 +12,7 @@ from bpnet.errors import InputError
 from bpnet.model.arrays import Ints
 from bpnet.model.links import Links, Slot
 from bpnet.model.search import exhaustive, refuse_large_search
+from bpnet.model.static import refuse_unplannable
 from bpnet.node.batch import BatchTx
 from bpnet.node.protocol import Protocol, Size, Value
 from bpnet.radio.world import World
@@ -29,8 +30,8 @@ class Scheme:
     """None is a centralised search, which has no nodes."""
     rounds: int
     options: Mapping[str, Value]
-    search: Callable[[Slot], Ints] = exhaustive
-    """What decides in place of nodes."""
+    search: Callable[[Slot], Ints] | None = exhaustive
+    """What decides each slot in place of nodes. None is `static`, which plans a pattern once a drop."""
     standby: type[BatchTx] | None = None
     """What decides on a backhaul, until the protocol's first decision arrives."""
 
@@ -57,6 +58,8 @@ class Scheme:
         if self.protocol is None:
             if self.is_exhaustive:
                 refuse_large_search(links, decisions)
+            elif self.search is None:
+                refuse_unplannable(self.name, links, neighbours)
             return
         size = _size(links, neighbours, self.options)
         if reason := self.protocol.unfit(size):

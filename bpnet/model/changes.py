@@ -66,15 +66,16 @@ class CandidateChanges(Changes):
         for group in self._groups:
             if not len(chosen := np.flatnonzero(stale[group.tx[:, 0]])):
                 continue
-            tx, weights = group.tx[chosen], group.weights[chosen, None]
+            tx, users = group.tx[chosen], group.weights[chosen, None, None]
             x, link = trials[tx], tx[:, :1, None] % len(links)
             effects = apply(group.mixing[chosen, :, None], x)
             interference = effects[:, :, 0].copy()
             interference[:, 0] = 0.0
             rest = sums_without_each(interference)[:, :, None]
-            own = links.utility(links.reception(link, x[:, :1], effects[:, :1], rest[:, :1]), weights)
-            moved = rest[:, 1:] + effects[:, 1:, 1:]
-            others = links.utility(links.reception(link, x[:, :1, :1], effects[:, :1, :1], moved), weights)
+            moved, weight = rest[:, 1:] + effects[:, 1:, 1:], links.weight(users)
+            own = links.utility(links.reception(link, x[:, :1], effects[:, :1], rest[:, :1], users), weight)
+            held = links.reception(link, x[:, :1, :1], effects[:, :1, :1], moved, users)
+            others = links.utility(held, weight)
             self.utilities[tx[:, 0], 0] = own[:, 0, 0]
             changes = np.concatenate([own[..., 1:], others], axis=1) - own[..., :1]
             self._changes[:, 0, group.edges[chosen]] = np.moveaxis(changes, 2, 0)

@@ -5,12 +5,13 @@ of one link's candidate until none helps. Each of its steps weighs only the RXs 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from bpnet.errors import InputError, RunError
 from bpnet.model.arrays import TIE_TOLERANCE, Floats, Ints, Mask, apply, best
-from bpnet.model.changes import BandChanges, CandidateChanges, full_reuse_choices
+from bpnet.model.changes import BandChanges, CandidateChanges, Changes, full_reuse_choices
 from bpnet.model.graph import Graph, runs
 from bpnet.model.links import Links, Slot
 
@@ -107,12 +108,14 @@ def _search(links: Links, mixing: Floats, weights: Floats) -> Ints:
     return (total >= top - rounding).argmax(axis=1)
 
 
-def steepest_ascent(slot: Slot) -> Ints:
+def steepest_ascent(
+    slot: Slot, weigher: Callable[[Slot], Changes] | None = None, start: Ints | None = None
+) -> Ints:
     """[rows] choices that no single TX can improve. Ties go to the lowest link, then the lowest candidate."""
-    graph, choices = slot.graph, full_reuse_choices(slot)
+    graph, choices = slot.graph, full_reuse_choices(slot) if start is None else start
     if slot.links.candidates.shape[1] == 1:
         return choices
-    changes = BandChanges(slot) if slot.links.scheduler else CandidateChanges(slot)
+    changes = (weigher or (BandChanges if slot.links.scheduler else CandidateChanges))(slot)
     most = 1 if graph.links <= ONE_CHANGE_UP_TO_LINKS else max(graph.links // _LINKS_A_CHANGE, 1)
     allowed = np.full(graph.drops, most)
     gains, sizes = changes.weigh(choices)

@@ -8,6 +8,7 @@ from bpnet.protocols.bp.gaussian import GAUSSIAN
 from bpnet.protocols.glance.nodes import GLANCE
 from bpnet.protocols.reference import REFERENCE_ALGORITHMS
 from bpnet.protocols.reference.benefit import BENEFIT
+from bpnet.protocols.rota.nodes import ROTA
 
 SHIPPED = {
     protocol.name: protocol
@@ -23,5 +24,6 @@ SHIPPED = {
         BENEFIT,
         ACCORD,
         GLANCE,
+        ROTA,
     )
 }

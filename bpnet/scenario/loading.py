@@ -138,9 +138,9 @@ def load_study(
         setups.append(Setup(scheme, its_own, schedule))
         resolved[name] = {"protocol": spec if isinstance(spec, str) else FROM_PYTHON}
         if scheme.protocol:
-            resolved[name].update(rounds=scheme.rounds, **scheme.options)  # type: ignore[call-overload]
+            resolved[name].update(rounds=scheme.rounds)  # type: ignore[call-overload]
             code[name] = fingerprint(scheme.protocol)
-        resolved[name].update(own)  # type: ignore[arg-type]
+        resolved[name].update({**scheme.options, **own})  # type: ignore[dict-item]
     name, tables = Path(label).stem if text else "run", scenario.schemes
     scenario = scenario.model_copy(update={"schemes": resolved, "title": scenario.title or name})
     cautions, ready = _cautions(scenario, setups, tables, changed), [each.scheme for each in setups]

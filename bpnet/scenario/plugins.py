@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from bpnet.emulator.decisions import LONGEST_PATTERN
 from bpnet.emulator.failures import explain
 from bpnet.emulator.scheme import Scheme
 from bpnet.errors import InputError, shown, suggest
@@ -21,8 +22,15 @@ from bpnet.usercode.importing import import_privately
 
 ENTRY_POINTS = "bpnet.protocols"
 EXHAUSTIVE = "exhaustive"
-SEARCHES = {EXHAUSTIVE: exhaustive, "central": steepest_ascent}
-"""The centralised schemes, which have no nodes."""
+STATIC = "static"
+SEARCHES = {EXHAUSTIVE: exhaustive, "central": steepest_ascent, STATIC: None}
+"""The centralised schemes, which have no nodes, each with its search for one slot."""
+_SUMMARIES = {
+    EXHAUSTIVE: "The best of all combinations in each slot, by centralised search.",
+    "central": "Choices that no one TX can improve, by centralised search.",
+    STATIC: "One slot pattern for each drop, planned centrally from the true mean gains.",
+}
+_PHASES = Option(20, "The length of the pattern, in slots.", least=1, most=LONGEST_PATTERN)
 FROM_PYTHON = "<object>"
 """What a scenario records for a protocol that was passed as an object."""
 LISTING_FORMAT = 1
@@ -92,6 +100,8 @@ def load_protocol(spec: str | Protocol) -> Protocol:
 def make_scheme(name: str, spec: str | Protocol, settings: Mapping[str, object]) -> Scheme:
     """`settings` holds `rounds` and the protocol's options, or any part of them."""
     bounded(settings, "A setting of the protocol")
+    if spec == STATIC:
+        return _static(name, settings)
     if is_search(spec):
         if settings:
             raise InputError(f"'{spec}' has no rounds or options. Leave out '{next(iter(settings))}'.")
@@ -104,6 +114,15 @@ def make_scheme(name: str, spec: str | Protocol, settings: Mapping[str, object])
         allowed = rule.allowed if protocol.rounds else "0, as it sends nothing"
         raise InputError(f"The rounds of '{protocol.name}' must be {allowed}, not {shown(given)}.")
     return Scheme(name, protocol, int(rounds), protocol.settings(options))
+
+
+def _static(name: str, settings: Mapping[str, object]) -> Scheme:
+    if other := next((key for key in settings if key != "phases"), None):
+        raise InputError(f"'{STATIC}' has no rounds, and its only option is 'phases'. Leave out '{other}'.")
+    given = settings.get("phases", _PHASES.default)
+    if (phases := _PHASES.convert(given)) is None:
+        raise InputError(f"Option 'phases' of '{STATIC}' must be {_PHASES.allowed}, not {shown(given)}.")
+    return Scheme(name, None, 0, {"phases": phases}, None)
 
 
 def load_file(path: Path) -> ModuleType:
@@ -169,18 +188,12 @@ def describe_protocols(specs: Sequence[str]) -> list[dict[str, Any]]:
 
 def _describe(spec: str) -> dict[str, Any]:
     if spec in SEARCHES:
-        found = (
-            "The best of all combinations in each slot"
-            if spec == EXHAUSTIVE
-            else "Choices that no one TX can improve"
-        )
-        summary = f"{found}, by centralised search. It sends nothing."
         return {
             "name": spec,
             "source": "shipped",
-            "summary": summary,
+            "summary": f"{_SUMMARIES[spec]} It sends nothing.",
             "rounds": 0,
-            "options": {},
+            "options": {"phases": _option(_PHASES)} if spec == STATIC else {},
             "claims": {},
         }
     protocol = load_protocol(spec)

@@ -86,6 +86,11 @@ def solve_problem(
     channel: Mapping[str, Any] | None,
 ) -> Solution:
     check_seed(seed)
+    if scheme.search is None:
+        raise InputError(
+            f"'{scheme.name}' plans a pattern of slots, but solve makes one decision for one slot. "
+            "Use 'exhaustive' or 'central', or run a scenario with several slots."
+        )
     if not (abs(gap_db) <= 300 and 0 <= price_per_w < np.inf):
         raise InputError(
             "The gap must be within 300 dB of 0, and the price of power finite and not negative."

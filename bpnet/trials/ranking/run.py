@@ -25,6 +25,8 @@ from bpnet.trials.ranking.records import Record
 FORMAT = 1
 SEED = 77
 """Protocols were tuned on seeds from 1000, and shipped scenarios use 1."""
+DEFAULT_FIELD = {name: protocol for name, protocol in SHIPPED.items() if name != "rota"}
+"""`rota` lives on cheap silence, which the ranking's cases do not give."""
 
 
 def run_ranking(
@@ -128,7 +130,7 @@ def _protocols(schemes: Sequence[str]) -> dict[str, Protocol]:
         if name in protocols or (name in SHIPPED and spec != name):
             raise InputError(f"Two different schemes would be called '{name}'. Rename {spec}.")
         protocols[name] = load_protocol(spec)
-    return protocols or dict(SHIPPED)
+    return protocols or dict(DEFAULT_FIELD)
 
 
 def _field(case: Case, protocols: dict[str, Protocol], known: Table) -> dict[str, Protocol]:

@@ -5,6 +5,7 @@ from bpnet.trials.ranking.best_settings import SHIPPED_FILE, read_settings
 from bpnet.trials.ranking.cases import WITH_OVERHEAD, search_case
 from bpnet.trials.ranking.leaderboard import Comparisons
 from bpnet.trials.ranking.plans import unless_refused, works_of
+from bpnet.trials.ranking.run import DEFAULT_FIELD
 from bpnet.trials.ranking.search import BITS, PERIOD, RATE, ROUNDS, axes_of
 
 KNOWN = read_settings(SHIPPED_FILE)
@@ -21,7 +22,7 @@ def test_every_setting_is_one_that_the_search_can_reach():
 def test_a_shipped_protocol_has_settings_unless_it_refuses_the_case(tmp_path):
     comparisons = Comparisons(tmp_path, Listener(), KNOWN, quick=False)
     for case in WITH_OVERHEAD:
-        for name, protocol in SHIPPED.items():
+        for name, protocol in DEFAULT_FIELD.items():
             if protocol.rounds and name not in KNOWN[case]:
                 search = unless_refused(comparisons.search(case, name, protocol))
                 assert not list(works_of(search, lambda refusal: ())), f"Tune {name} on {case}."
@@ -30,7 +31,7 @@ def test_a_shipped_protocol_has_settings_unless_it_refuses_the_case(tmp_path):
 def test_femto_air_lists_each_scheme_at_its_best():
     study = load_study("femto-air")
     assert {"glance", "flashlinq", "accord", "gaussian"} < set(study.scenario.schemes)
-    for scheme in (each for each in study.schemes if each.rounds):
+    for scheme in (each for each in study.schemes if each.rounds and each.name in DEFAULT_FIELD):
         conditions, best = study.task(scheme).conditions, KNOWN["femto-air"][scheme.name].settings
         listed = {
             ROUNDS: scheme.rounds,

@@ -1,0 +1,1 @@
+"""`rota` plans a slot pattern from mean gains, and then falls silent until something changes."""
