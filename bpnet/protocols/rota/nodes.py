@@ -143,7 +143,7 @@ class RotaRx(_Member, BatchRx):
         self.priorities = np.where(np.isinf(self.backlog_packets).reshape(shape[::2]), self.user_weights, 1.0)
         self.weights, self.planned_rates = np.zeros((2, *shape[::2]))
         self.unsettled, self.reviewing = np.ones(shape[0], bool), np.zeros(shape[0], bool)
-        self.fading = invented_fading(self.random(*shape, _DRAWS))
+        self.fading = invented_fading(self.random(*shape[1:], _DRAWS))
 
     def start(self) -> None:
         rows, neighbours, candidates, _ = self.effects.shape

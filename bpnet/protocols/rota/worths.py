@@ -82,7 +82,7 @@ class Worths:
         self._reported_at = np.ones(self.worths.shape, bool)
 
     def note(self, heard: Mask, reports: Report, link: Ints, on: Mask) -> None:
-        """Take the reports of the RXs `heard` [B, N], which answer the patterns `on` [B, K] of these links."""
+        """Take the reports of the RXs `heard` [B, N], which answer these links' patterns `on` [B, K]."""
         row, neighbour = np.nonzero(heard)
         named = reports.rivals == link[row, None] % 2**16
         harm = (reports.worths[:, 1:] * named[..., None]).sum(axis=1)
