@@ -13,7 +13,7 @@ from bpnet.node.batch import BatchNode, BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Option, Protocol, Size
 from bpnet.protocols.rota.codes import Report
-from bpnet.protocols.rota.group import LARGEST_GROUP, Table
+from bpnet.protocols.rota.group import LARGEST_GROUP, GainTable
 from bpnet.protocols.rota.watch import RunningMean, Watch
 from bpnet.protocols.rota.worths import Worths, phase_worths
 
@@ -30,7 +30,7 @@ class _Member(BatchNode):
         self.is_cell = self.last_rate.ndim == 2
         small = neighbours <= self.options.group and not self.is_cell
         self.grouped = np.full(rows, small)
-        self.table = Table(self.neighbours) if small else None
+        self.table = GainTable(self.neighbours) if small else None
         self.curve = Shannon(10 ** (self.options.gap_db / 10))
 
     def _read_table(self, inbox: Inbox, outside_kind: str) -> Mask:
@@ -81,7 +81,7 @@ class RotaTx(_Member, BatchTx):
         self.listen(inbox)
         if self.table:
             if (rows := self.table_changed & self.grouped).any():
-                self.on[rows] = self.table.own_pattern(rows, self.curve, self.options.phases)
+                self.on[rows] = self.table.own_pattern(rows, self.gains > 0, self.curve, self.options.phases)
             self.table.news[:], self.table_changed[:] = False, False
         # A TX that has not heard its own RX knows only the harm that it does.
         self.on[~self.grouped & ~self.heard_own] = True
@@ -157,8 +157,8 @@ class RotaRx(_Member, BatchRx):
         self.watch.wake(self._read_table(inbox, "pattern"))
         self.read_patterns(inbox)
         if self.round == 1:
-            unheard = ~self.table.echoed if self.table else self.grouped
-            self.reviewing = self.watch.review(np.where(self.grouped, unheard, self.unsettled))
+            in_doubt = self.table.is_in_doubt() if self.table else self.grouped
+            self.reviewing = self.watch.review(np.where(self.grouped, in_doubt, self.unsettled))
         talking = self.watch.is_busy() | self.reviewing
         if self.table:
             if self.round == 1 and (writing := talking & self.grouped).any():
