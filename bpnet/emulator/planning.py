@@ -32,13 +32,13 @@ def static_patterns(world: World, drops: range, phases: int) -> Ints:
         fading = invented_fading(randomness.uniform(keys[:, None, None], draws))
     everyone = graph.users or Users.of_pairs(len(drops), len(world.links))
     weights, users = world.weighting.base * np.ones(everyone.cell.shape), everyone.of(graph.receivers)
-    loads = _loads(world.traffic, everyone.per_drop) if world.traffic else None
+    loads = np.tile(_loads(world.traffic, everyone.per_drop), (len(drops), 1)) if world.traffic else None
     goal = Goal(world.weighting.utility, weights, loads)
     means = Slot(world.links, graph, mixing, weights.ravel()[users])
     return plan_static(means, fading, goal, users, min(phases, world.slots - world.warmup_slots))
 
 
 def _loads(traffic: Traffic, users: int) -> Floats:
-    """[1, users] what the flows that cross each link offer it, in bit/s/Hz."""
+    """Give [users] what the flows that cross each link offer it, in bit/s/Hz."""
     packets = np.repeat(traffic.packets_per_slot, [len(route) for route in traffic.routes])
-    return np.bincount(np.concatenate(traffic.routes), packets, users)[None] / traffic.packets_per_rate
+    return np.bincount(np.concatenate(traffic.routes), packets, users) / traffic.packets_per_rate

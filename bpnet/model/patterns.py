@@ -31,16 +31,21 @@ class Goal:
     weights: Floats
     loads: Floats | None = None
 
-    def value(self, rates: Floats) -> Floats:
-        """[B]."""
+    def of(self, users: Ints) -> "Goal":
+        """Give the goal of these users alone, by their places in the flattened arrays."""
+        return Goal(
+            self.utility, self.weights.take(users), None if self.loads is None else self.loads.take(users)
+        )
+
+    def values(self, rates: Floats) -> Floats:
+        """[B, users] each user's part of the sum."""
         if self.loads is None:
-            return (self.weights * self.utility(rates)).sum(axis=-1)
+            return self.weights * self.utility(rates)
         enough, short = self._headroom(rates, self.loads)
-        values = np.log(enough - 1) + np.log(short) * enough / (enough - 1)
-        return (self.weights * self.loads * values).sum(axis=-1)
+        return self.weights * self.loads * (np.log(enough - 1) + np.log(short) * enough / (enough - 1))
 
     def marginal(self, rates: Floats) -> Floats:
-        """[B, users] the derivative of `value`."""
+        """[B, users] the derivative of `values`."""
         if self.loads is None:
             return self.weights * self.utility.marginal(rates)
         enough, short = self._headroom(rates, self.loads)
@@ -78,7 +83,8 @@ def plan_phases(search: Callable[[Floats], Phase], goal: Goal, phases: int, revi
         others = np.maximum(total - old.rates, 0.0)
         new = search(goal.marginal((others + old.rates / 2) / (phases - 0.5)))
         before, after = (
-            goal.value((others + each.rates) / phases) - each.cost / phases for each in (old, new)
+            goal.values((others + each.rates) / phases).sum(axis=1) - each.cost / phases
+            for each in (old, new)
         )
         better = after > before
         plan[index] = Phase(*(np.where(better, a.T, b.T).T for a, b in zip(new, old, strict=True)))

@@ -111,7 +111,10 @@ def _search(links: Links, mixing: Floats, weights: Floats) -> Ints:
 def steepest_ascent(
     slot: Slot, weigher: Callable[[Slot], Changes] | None = None, start: Ints | None = None
 ) -> Ints:
-    """[rows] choices that no single TX can improve. Ties go to the lowest link, then the lowest candidate."""
+    """[rows] choices that no single TX can improve. Ties go to the lowest link, then the lowest candidate.
+
+    The search begins with the choices `start`, or else with full reuse.
+    """
     graph, choices = slot.graph, full_reuse_choices(slot) if start is None else start
     if slot.links.candidates.shape[1] == 1:
         return choices

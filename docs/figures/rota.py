@@ -75,7 +75,9 @@ def city():
 
 
 def d2d():
-    compare("d2d-50", {**SLOW_AIR, "drops": 10}, "glance", "static", "rota", label="d2d-50-air")
+    """The ranking found these two settings for `glance` on `d2d-50-air`. `rota` shares the control rate."""
+    changes = {"drops": 10, "airtime.control_mbps": 60, "schemes.glance.channel.every_slots": 6}
+    compare("d2d-50", SLOW_AIR | changes, "glance", "static", "rota", label="d2d-50-air")
 
 
 def motion():
@@ -124,7 +126,7 @@ def propagation():
         return np.log2(1 + signal / (1 + (snr * (1 - np.eye(snr.shape[1]))) @ on)).mean(axis=2)
 
     optimum = rates("exhaustive", 0)
-    for protocol, u in (("gaussian", U[0]), ("first-order", U[1])):
+    for protocol, u in (("gaussian", 5.0), ("first-order", 10.0)):
         for error_db, rounds in ((0, 4), (1, 4), (1, 16)):
             found = rates(protocol, error_db, rounds=rounds, options={"u": u, "interference": "normal"})
             show(f"{protocol}, {error_db} dB, {rounds} rounds", means.share(found, optimum, "geomean_rate"))
@@ -136,7 +138,6 @@ def propagation():
         )
 
 
-U = (5.0, 10.0)
 PARTS = {part.__name__: part for part in (femto, cells, city, d2d, motion, join, bursts, propagation)}
 
 if __name__ == "__main__":

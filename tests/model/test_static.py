@@ -56,6 +56,18 @@ def test_a_network_too_large_to_enumerate_shares_time_in_each_of_its_parts(run_c
     np.testing.assert_allclose(results.rates("static"), ALONE / 3)
 
 
+def test_in_a_crowd_no_change_of_one_link_in_one_phase_would_help(run_cells):
+    gains = 10 ** (np.random.default_rng(1).normal(2, 1, (12, 12)) + np.eye(12))
+
+    def utility(on):
+        rates = np.log2(1 + on * np.diag(gains) / (1 + on @ (gains * (1 - np.eye(12))).T))
+        return np.log(rates.mean(axis=0) + 1e-9).sum()
+
+    (on,) = run_cells(gains, "static", kind="gains", slots=4).choices("static")
+    flips = np.eye(on.size, dtype=int).reshape(-1, *on.shape)
+    assert max(utility(on ^ flip) for flip in flips) < utility(on)
+
+
 def test_cells_that_drown_each_other_share_by_their_numbers_of_users(run_cells):
     gains = [[1e6, 9e5]] * 3 + [[9e5, 1e6]]
     assert run_cells(gains, "static", slots=20).choices("static")[0].sum(axis=0).tolist() == [15, 5]

@@ -36,7 +36,7 @@ class _Member(BatchNode):
     def _read_table(self, inbox: Inbox, outside_kind: str) -> Mask:
         """Give [B] who leaves its group now."""
         if not self.table:
-            return self.grouped
+            return np.zeros_like(self.grouped)
         leaving = self.grouped & (self.table.read(inbox) | inbox.read(outside_kind).any(axis=1))
         self.grouped = self.grouped & ~leaving
         return leaving
@@ -88,6 +88,7 @@ class RotaTx(_Member, BatchTx):
         on = self.with_fading() if self.options.follow_fading and not self.is_cell else self.on
         if (on != self._played[0]).any():
             self._played = on.copy(), self._candidates_of(on)
+        # A decision for one slot needs no pattern.
         if self.hold_slots == 1 and not self.wait_slots:
             return self._played[1][:, self.slot % self.options.phases]
         return self._played[1]
@@ -157,7 +158,7 @@ class RotaRx(_Member, BatchRx):
         self.watch.wake(self._read_table(inbox, "pattern"))
         self.read_patterns(inbox)
         if self.round == 1:
-            in_doubt = self.table.is_in_doubt() if self.table else self.grouped
+            in_doubt = self.table.is_in_doubt() if self.table else False
             self.reviewing = self.watch.review(np.where(self.grouped, in_doubt, self.unsettled))
         talking = self.watch.is_busy() | self.reviewing
         if self.table:
