@@ -86,23 +86,6 @@ def test_with_too_few_phases_no_link_is_left_out(run_cells):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "changes"),
-    [
-        ("femto-air", {"network.speed_mps": 30, "network.links": 9}),
-        ("cells-muting", {"network.rings": 0, "network.users_per_cell": 2}),
-    ],
-)
-def test_one_seed_gives_one_plan_in_any_batch(scenario, changes, tmp_path):
-    changes = {"drops": 3, "slots": 6, **changes}
-    together, apart = (
-        bpnet.run(scenario, set=changes, schemes=["static"], out=tmp_path / name, session=each, report=False)
-        for name, each in (("a", bpnet.Session("local")), ("b", bpnet.Session("local", batch=1, actors=2)))
-    )
-    assert not together.choices("static").all()
-    np.testing.assert_array_equal(together.choices("static"), apart.choices("static"))
-
-
-@pytest.mark.parametrize(
     ("scenario", "changes", "said"),
     [
         ("femto-beams", {}, "neither beams"),

@@ -153,7 +153,7 @@ def test_a_tx_departs_from_its_pattern_only_in_a_deep_fade(fades, on):
 @pytest.mark.parametrize(
     ("scenario", "changes"),
     [
-        ("femto-bursts", {"channel.loss": 0.2, "traffic.file_kb": 10}),
+        ("femto-bursts", {"channel.loss": 0.2, "traffic.arrival_mbps": 50, "network.speed_mps": 30}),
         (
             "femto-air",
             {"network.links": 14, "network.edges_below_noise_db": 0, "schemes.rota.follow_fading": True},
@@ -161,12 +161,13 @@ def test_a_tx_departs_from_its_pattern_only_in_a_deep_fade(fades, on):
         ("cells-bursts", {"network.rings": 0, "traffic.file_kb": 10}),
     ],
 )
-def test_one_seed_gives_one_result_in_any_batch_and_placement(scenario, changes, tmp_path):
+@pytest.mark.parametrize("name", ["rota", "static"])
+def test_one_seed_gives_one_result_in_any_batch_and_placement(name, scenario, changes, tmp_path):
     changes = {"drops": 3, "slots": 25, **changes}
     together, apart = (
-        bpnet.run(scenario, set=changes, schemes=["rota"], out=tmp_path / name, session=each, report=False)
-        for name, each in (("a", bpnet.Session("local")), ("b", bpnet.Session("local", batch=1, actors=4)))
+        bpnet.run(scenario, set=changes, schemes=[name], out=tmp_path / out, session=each, report=False)
+        for out, each in (("a", bpnet.Session("local")), ("b", bpnet.Session("local", batch=1, actors=4)))
     )
-    assert not together.choices("rota").all()
+    assert not together.choices(name).all()
     for array in ("choices", "rates", "messages"):
-        np.testing.assert_array_equal(together.array("rota", array), apart.array("rota", array))
+        np.testing.assert_array_equal(together.array(name, array), apart.array(name, array))

@@ -72,7 +72,7 @@ class GainTable:
     def read(self, inbox: Inbox) -> Mask:
         """Take in newer lines, and give [B] who heard a node whose neighbours differ from its own."""
         if not (heard := inbox.read("table")).any():
-            return heard.any(axis=1)
+            return np.zeros(len(heard), bool)
         rows, size = self.news.shape
         frames = np.full((rows, size, _LONGEST_FRAME), -1)
         inbox.read("table", frames)

@@ -62,7 +62,7 @@ class RotaTx(_Member, BatchTx):
         self._played = self.on.copy(), self._candidates_of(self.on)
 
     def start(self) -> None:
-        active = self._has_data().any(axis=1)
+        active = self._has_data().max(axis=1)
         self.answer_in = np.where(active != self.active, 0, self.answer_in - 1)
         self.active = active
         self.worths.weights *= self.gains > 0
@@ -112,7 +112,7 @@ class RotaTx(_Member, BatchTx):
             self.heard_own |= heard[:, 0]
             free &= (heard.any(axis=1) & self.heard_own & self.active)[:, None]
             self.on = self.worths.improved(self.on, free, self.options.flips)
-        return heard.any(axis=1)
+        return heard.max(axis=1)
 
     def with_fading(self) -> Mask:
         """Give [B, K] the pattern, changed where the TX's fresh gains clearly speak against it."""

@@ -40,7 +40,7 @@ class Watch:
 
     def measure(self, snr: Floats) -> None:
         """A coordination begins, with these fresh values. An edge that comes or goes wakes its RX."""
-        present = snr.any(axis=2)
+        present = snr.max(axis=2) > 0
         self._mean.add(snr)
         self._age += 1
         self.wake((present != self._present).any(axis=1))
