@@ -34,7 +34,7 @@ def entry_of(name: str, tables: Tables, followers: tuple[str, ...] = ()) -> Sche
     _check_other(other, tables, (*followers, name))
     model = entry_of(other, tables, (*followers, name))
     if model.protocol is None:
-        raise InputError(f"like = '{other}': a centralised search has no rounds or options to start from.")
+        raise InputError(f"like = '{other}': a centralised search is no protocol to start from.")
     if protocol is None:
         spec, protocol = model.spec, model.protocol
     inherited = _inherited(model.protocol, model.settings, protocol)

@@ -52,8 +52,8 @@ def test_a_frame_is_compared_with_the_last_one_sent_in_its_slot(tx, tmp_path, ca
     assert heard == [1, 3, 5, 6] * 2
 
 
-@pytest.mark.parametrize("name", [name for name, each in SHIPPED.items() if each.rounds])
-def test_any_shipped_protocol_takes_the_rule(name):
+@pytest.mark.parametrize("name", [name for name, each in SHIPPED.items() if each.rounds and name != "rota"])
+def test_any_shipped_protocol_that_can_solve_takes_the_rule(name):
     def solve(rule, actors=1):
         protocol, session = SHIPPED[name].changed(send_if=rule), bpnet.Session("local", actors=actors)
         found = bpnet.solve(GAINS, protocol=protocol, rounds=8, session=session)

@@ -162,12 +162,17 @@ def test_a_tx_departs_from_its_pattern_only_in_a_deep_fade(fades, on):
     ],
 )
 @pytest.mark.parametrize("name", ["rota", "static"])
-def test_one_seed_gives_one_result_in_any_batch_and_placement(name, scenario, changes, tmp_path):
+def test_one_seed_gives_one_result_in_any_batch_and_placement(name, scenario, changes, session, tmp_path):
     changes = {"drops": 3, "slots": 25, **changes}
     together, apart = (
         bpnet.run(scenario, set=changes, schemes=[name], out=tmp_path / out, session=each, report=False)
-        for out, each in (("a", bpnet.Session("local")), ("b", bpnet.Session("local", batch=1, actors=4)))
+        for out, each in (("a", session), ("b", bpnet.Session("local", batch=1, actors=4)))
     )
     assert not together.choices(name).all()
     for array in ("choices", "rates", "messages"):
         np.testing.assert_array_equal(together.array(name, array), apart.array(name, array))
+
+
+def test_solve_refuses_it_and_does_not_pass_off_one_phase_as_the_answer():
+    with pytest.raises(bpnet.InputError, match="pattern of 20 slots"):
+        bpnet.solve(DROWNING, protocol="rota", backend="local")

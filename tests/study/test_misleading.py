@@ -202,6 +202,14 @@ def test_a_flow_too_weak_for_one_packet_is_starved(tmp_path):
     assert "mean delay leaves them out" in results.cautions[0]
 
 
+def test_a_file_that_arrives_in_the_last_slot_starves_no_link(tmp_path):
+    rare = {"drops": 200, "slots": 10, "traffic.file_kb": 10, "traffic.arrival_mbps": 0.5}
+    results = bpnet.run("femto-queues", set=rare, schemes=["static"], out=tmp_path, **LOCAL)
+    waiting, served = (results.array("static", name) > 0 for name in ("backlog", "delivered"))
+    unserved = waiting.sum(axis=1)[~served.any(axis=1)]
+    assert (unserved == 1).any() and entry(results, "static")["starved"] == (unserved >= 5).sum()
+
+
 def test_a_link_whose_data_all_fell_in_the_warm_up_is_left_out(tmp_path):
     rare = {"drops": 4, "slots": 200, "warmup_slots": 100, "traffic.file_kb": 100, "traffic.arrival_mbps": 1}
     results = bpnet.run("femto-queues", set=rare, schemes=["reuse-1"], out=tmp_path, **LOCAL)

@@ -88,9 +88,6 @@ class RotaTx(_Member, BatchTx):
         on = self.with_fading() if self.options.follow_fading and not self.is_cell else self.on
         if (on != self._played[0]).any():
             self._played = on.copy(), self._candidates_of(on)
-        # A decision for one slot needs no pattern.
-        if self.hold_slots == 1 and not self.wait_slots:
-            return self._played[1][:, self.slot % self.options.phases]
         return self._played[1]
 
     def listen(self, inbox: Inbox) -> Mask:

@@ -104,10 +104,11 @@ class Measured:
 
     @cached_property
     def starved(self) -> int:
-        """How many links or users had no rate at all, or how many flows had data but delivered none."""
+        """How many links or users had no rate at all, or how many flows waited in vain for half the run."""
         if not self.scenario.traffic:
             return count_starved(self.rates)
-        return int((self.by_slot("backlog").any(axis=1) & ~self.by_slot("delivered").any(axis=1)).sum())
+        waited = (self.by_slot("backlog") > 0).mean(axis=1) >= 0.5
+        return int((waited & ~self.by_slot("delivered").any(axis=1)).sum())
 
     @property
     def messages(self) -> Ints:
