@@ -60,7 +60,7 @@ def test_a_protocol_keeps_its_own_option_called_like():
         ({"a": {"like": "b"}, "b": {"like": "a"}}, "a is like b is like a"),
         ({"a": {"like": "gausian"}}, "Did you mean 'gaussian'"),
         ({"a": {"like": 3}}, "takes the name of a scheme"),
-        ({"a": {"like": "exhaustive"}}, "no rounds or options"),
+        ({"a": {"like": "exhaustive"}}, "no protocol to start from"),
     ],
 )
 def test_a_bad_like_is_refused(tables, said):
