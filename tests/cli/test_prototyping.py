@@ -54,6 +54,7 @@ def test_new_writes_under_40_lines_that_beat_reuse_1(folder):
 
 
 @pytest.mark.parametrize("scenario", shipped_scenarios())
+@pytest.mark.slow
 def test_the_examples_run_on_every_shipped_scenario(scenario):
     size = {"drops": 1, "slots": 2, **({"network.links": 20} if scenario in ("city", "d2d-50") else {})}
     size |= {"channel.latency_ms": 0.1} if scenario.startswith("cells") else {}

@@ -162,6 +162,7 @@ def test_a_tx_departs_from_its_pattern_only_in_a_deep_fade(fades, on):
     ],
 )
 @pytest.mark.parametrize("name", ["rota", "static"])
+@pytest.mark.slow
 def test_one_seed_gives_one_result_in_any_batch_and_placement(name, scenario, changes, session, tmp_path):
     changes = {"drops": 3, "slots": 25, **changes}
     together, apart = (

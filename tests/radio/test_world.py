@@ -70,6 +70,7 @@ def test_each_protocol_beats_reuse_1_in_more_drops_than_it_loses(run, files, cas
 
 
 @pytest.mark.parametrize("case", FAMILY)
+@pytest.mark.slow
 def test_each_protocol_is_optimal_in_every_slot_where_no_link_disturbs_another(run, files, case):
     apart = {"network.edges_below_noise_db": -300, "network.scoring_below_noise_db": -300}
     results = run({**BASE, **FAMILY[case]}, "exhaustive", *BP, set={"drops": 4, "slots": 3, **apart})

@@ -46,6 +46,7 @@ def test_system_utility_with_fixed_weights_counts_the_price_of_power(run):
     assert each.utility == pytest.approx(each.rates @ [1, 2, 3, 4, 5] - 5 * 1000 * 0.001)
 
 
+@pytest.mark.slow
 def test_the_optimum_wins_nothing_and_is_given_no_cost(femto):
     measures = Measures(femto)
     entrants = {name: entry for name, entry in femto.summary["schemes"].items() if name != "exhaustive"}

@@ -29,6 +29,7 @@ def test_gaussian_sends_a_table_on_each_of_its_25_edges_in_every_round(femto):
     assert len(set(colours.values())) == len(colours)
 
 
+@pytest.mark.slow
 def test_kinds_add_up_to_the_ledger_when_there_are_more_than_colours(awkward):
     kinds, totals = kinds_by_scheme(Measures(awkward).outcomes, 4)["odd"], awkward.summary["schemes"]["odd"]
     assert kinds[-1].label == "other kinds"

@@ -38,6 +38,7 @@ def test_the_page_gives_milliseconds_losses_and_only_delivered_rates(results):
     assert (results.folder / "figures" / "timeline-2-wired.svg").is_file()
 
 
+@pytest.mark.slow
 def test_the_timeline_draws_every_turn_and_each_sender_inside_one(results):
     figure = page._timeline(results, Measures(results).outcomes[1], results.sample("drawn"))
     period, coordination = figure.axes

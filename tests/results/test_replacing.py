@@ -119,6 +119,7 @@ def test_all_that_an_earlier_release_wrote_is_replaced(tmp_path, stored):
     assert files(old).keys() == files(tmp_path / "fresh").keys()
 
 
+@pytest.mark.slow
 def test_every_kind_of_figure_is_known_as_bpnets(tmp_path):
     busy = {"drops": 1, "slots": 4, "network.rings": 0, "traffic.arrival_mbps": 5}
     both = {"set": busy, "out": tmp_path / "out", "overwrite": True, "backend": "local"}

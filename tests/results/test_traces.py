@@ -76,6 +76,7 @@ def counts_of(frames):
         ({"precision_bits": 8, "outages": [{"slots": [1, 1], "cut_off": [0]}], "delay_rounds": 1}, 2),
     ],
 )
+@pytest.mark.slow
 def test_totals_from_a_trace_equal_the_ledgers(tmp_path, channel, actors):
     scenario = {"drops": 3, "slots": 2, "network": {"links": 3}, "candidates": {"levels": [2, 3, 4]}}
     schemes = ["exact", "gaussian", "first-order", "accord", ODD]

@@ -11,6 +11,7 @@ from bpnet.scenario.overrides import parse_settings
 
 
 @pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.slow
 def test_the_printed_command_compares_the_new_file_fairly(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     said = CliRunner().invoke(app, ["new", "my.v2.py", "--from", name], catch_exceptions=False).stdout

@@ -124,6 +124,7 @@ def test_each_kind_of_fault_has_an_example():
 
 
 @pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.slow
 def test_a_fault_is_caught_and_named(name, tmp_path):
     kind, example, changes = FAULTS[name]
     deadline_s = 0.3 if kind == "stuck" else 60
