@@ -91,12 +91,12 @@ class Dispatcher:
     def coordinate(self, slot: int, traced: Mask | None, watched: Mask | None) -> Coordination:
         """Play the rounds, and have the TXs decide. The masks [rows] say whose frames and values to keep."""
         group, rounds = self._group, self._job.scheme.rounds
-        self._feedback = self._episode.feedback().packed()
         if self._job.scheme.protocol is None:
             weights = self._episode.weights[self._scored_users[0]]
             search = HostCall(Host.search, slot, weights, self._episode.idle)
             (choices,) = group.get([group.send(0, search)])
             return Coordination(choices[:, None], [], [], {})
+        self._feedback = self._episode.feedback().packed()
         posted: dict[int, list[Future[FrameBatch]]] = defaultdict(list)
         for round in range(1, rounds + 1):
             for role in ROLES:

@@ -10,8 +10,6 @@ from bpnet.node.batch import BatchRx, BatchTx
 from bpnet.node.inbox import Inbox
 from bpnet.node.protocol import Protocol, Size
 
-_SAME_POWER = 1e-9
-"""Relative. Beams of unit norm, and splits of one budget, differ in power only by rounding."""
 _THIRDS = 3
 
 
