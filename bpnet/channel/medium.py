@@ -57,6 +57,10 @@ class Conditions:
     """Whether a coordination is charged only up to its last frame."""
 
     @property
+    def medium(self) -> str:
+        return "air" if self.air else "ideal" if self.latency_ms is None else "backhaul"
+
+    @property
     def is_timed_by_frames(self) -> bool:
         return bool(self.air or self.stop_when_silent)
 

@@ -12,8 +12,7 @@ from ray.exceptions import ObjectLostError
 
 from bpnet.cluster.launch import Actor, ActorSettings
 from bpnet.emulator.failures import explain
-from bpnet.emulator.host import Host
-from bpnet.emulator.host_group import HostLost
+from bpnet.emulator.host_group import FirstCall, HostLost, HostRunner, LastCall
 from bpnet.errors import RunError
 from bpnet.usercode.data_copies import asking
 
@@ -24,7 +23,7 @@ INLINE_BYTES = 100 * 1024
 class BpnetHost(Actor):
     def __init__(self, settings: ActorSettings) -> None:
         super().__init__(settings)
-        self._host = Host(keeps_output=True)
+        self._runner = HostRunner(keeps_output=True)
         self._turn = self._relayed_bytes = 0
         self._error: RunError | None = None
 
@@ -32,16 +31,16 @@ class BpnetHost(Actor):
         """The turn and the call come in one pickle: Ray takes far longer over separate arguments."""
         try:
             turn, call, direct = pickle.loads(packed)
-            if call.method is Host.begin:
+            if isinstance(call, FirstCall):
                 self._turn, self._relayed_bytes, self._error = turn, 0, None
             if turn != self._turn:
                 raise self._error or HostLost("A call to an actor was lost.")
             with asking():
-                result = call.run(self._host, _fetched(frames) if direct else frames)
-            if call.method is Host.step:
+                result = self._runner.run(call, _fetched(frames) if direct else frames)
+            if call.name == "step":
                 result = self._posted(result, direct)
             self._turn += 1
-            return (result, self._relayed_bytes) if call.method is Host.end else result
+            return (result, self._relayed_bytes) if isinstance(call, LastCall) else result
         except RunError as error:
             self._error = error
         except ObjectLostError:

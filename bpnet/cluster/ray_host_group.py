@@ -20,11 +20,11 @@ from bpnet.cluster.launch import translated
 from bpnet.cluster.shipping import Shipment
 from bpnet.deadline import POLL_SECONDS, Deadline
 from bpnet.emulator.failures import Failure, NodeError
-from bpnet.emulator.host import FrameBatch, Host, HostCounters
+from bpnet.emulator.host import FrameBatch, HostCounters
 from bpnet.emulator.host_group import Answer, Future, HostCall, HostGroup, HostLost, Inbound, ProcessInfo
 from bpnet.emulator.placement import Placement
 from bpnet.emulator.scheme import Job
-from bpnet.emulator.stepper import SlotInput
+from bpnet.emulator.views import SlotInput
 from bpnet.errors import Flag, RunError
 from bpnet.model.arrays import Ints
 
@@ -142,7 +142,7 @@ class Watchdog:
             return None
         oldest = self.calls[0]
         self._idle.seconds = patience_s(self._job.deadline_s)
-        if oldest.call.method not in (Host.step, Host.close):
+        if oldest.call.name not in ("step", "close"):
             self._idle.seconds += LOADING_SECONDS + _LOADING_SECONDS_A_NODE * len(
                 self._rows(oldest.host, "rx")
             )
@@ -152,10 +152,10 @@ class Watchdog:
         job = self._job
         role = next(each for each in ROLES if len(self._rows(pending.host, each)))
         round, moment = 0, "between rounds"
-        if pending.call.method is Host.step:
+        if pending.call.name == "step":
             role, round, _ = pending.call.args
             moment = f"round {round}"
-        elif pending.call.method is Host.close:
+        elif pending.call.name == "close":
             moment = "at the decision"
         drop, link = np.divmod(self._rows(pending.host, role), len(self._placement[role]) // len(job.drops))
         links, drops = (tuple(np.unique(each).tolist()) for each in (link, drop + job.drops.start))

@@ -6,33 +6,19 @@ Invariants:
 - Weights and queues see only what was delivered, after coordination has taken its time.
 """
 
-import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bpnet.channel.ledger import Ledger
-from bpnet.channel.sender import TracedFrame
-from bpnet.emulator.clock import Clock, TimeSpent, Timing
-from bpnet.emulator.decisions import Decisions
-from bpnet.emulator.dispatcher import Counts, Dispatcher
+from bpnet.emulator.engine import Counts, SlotRecord, TimeSpent
 from bpnet.emulator.host_group import HostGroup
+from bpnet.emulator.rounds.engine import RoundEngine
 from bpnet.emulator.scheme import Task
-from bpnet.emulator.stepper import ShownValues
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.radio.world import Episode
-
-
-class SlotRecord(NamedTuple):
-    """The choices in force in a slot, and the records of a coordination that began in it."""
-
-    choices: Ints
-    patterns: Ints | None = None
-    traced: Sequence[TracedFrame] = ()
-    shown: Sequence[ShownValues] = ()
-    timing: Timing | None = None
 
 
 class Recorder:
@@ -99,26 +85,16 @@ def unfold(
     """`play`, yielding each slot as it ends."""
     job = task.job(drops)
     episode = Episode(job.world, drops)
-    slots, warmup, schedule = task.world.slots, task.world.warmup_slots, job.schedule
-    nodes = Dispatcher(job, episode, group)
-    task.scheme.refuse_if_unfit(task.world.links, nodes.degree, math.ceil(slots / schedule.hold_slots))
-    clock, decisions = Clock(job, nodes.graph), Decisions(len(drops), episode.links, nodes.stand_by)
+    slots, warmup = task.world.slots, task.world.warmup_slots
+    engine = RoundEngine(job, episode, group)
     shape, warmup_counts = (len(drops), slots, episode.links), None
     choices, rates, utility = np.empty(shape, np.int64), np.empty(shape), np.empty(shape[:2])
     for slot in range(slots):
         if slot == warmup > 0:
-            warmup_counts = nodes.counts()
+            warmup_counts = engine.counts()
         episode.open(slot)
-        if slot % schedule.hold_slots == 0:
-            patterns, traced, shown, sent_bytes = nodes.coordinate(slot, *recorder.wants(episode, slot))
-            timing = clock.charge(slot, sent_bytes)
-            decisions.add(patterns, timing.first_slots)
-            traced = clock.stamped(traced, timing.half_rounds)
-            record = SlotRecord(decisions.in_force(slot), patterns, traced, shown, timing)
-        else:
-            record = SlotRecord(decisions.in_force(slot))
-        outcome = nodes.score(slot, record.choices)
-        delivered = outcome.rates.reshape(len(drops), -1) * clock.spent.data_share[:, slot, None]
+        record, outcome = engine.play(slot, *recorder.wants(episode, slot))
+        delivered = outcome.rates.reshape(len(drops), -1)
         episode.settle(delivered, outcome.interference)
         choices[:, slot] = record.choices.reshape(len(drops), -1)
         rates[:, slot] = episode.users.sum_by_link(delivered)
@@ -135,10 +111,10 @@ def unfold(
         episode.service.longest_gap,
         episode.users.cell if task.world.links.scheduler else None,
         utility,
-        nodes.counts(last=True),
+        engine.counts(last=True),
         warmup_counts,
-        clock.spent,
-        1 - clock.spent.data_share[:, warmup:].mean(axis=1),
+        engine.spent,
+        1 - engine.spent.data_share[:, warmup:].mean(axis=1),
         episode.queues.record(warmup) if episode.queues else {},
         group.relayed_bytes if task.scheme.protocol else 0,
     )

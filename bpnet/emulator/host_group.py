@@ -6,25 +6,60 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast
 
-from bpnet.emulator.host import FrameBatch, Host
+from bpnet.emulator.host import FrameBatch, Host, HostCounters
 from bpnet.emulator.placement import Placement
 from bpnet.emulator.scheme import Job
 from bpnet.errors import RunError
 
 Answer = TypeVar("Answer")
+AnyHost = TypeVar("AnyHost", bound=Host)
 P = ParamSpec("P")
 
 
 class HostCall(Generic[Answer]):
-    """A method of `Host` with its arguments. It is plain data, so it crosses to an actor as it is."""
+    """A method of a host with its arguments. It is plain data, so it crosses to an actor as it is."""
 
-    def __init__(self, method: Callable[Concatenate[Host, P], Answer], *args: P.args, **_: P.kwargs) -> None:
-        self.method: Callable[..., Answer] = method
+    def __init__(
+        self, method: Callable[Concatenate[AnyHost, P], Answer], *args: P.args, **_: P.kwargs
+    ) -> None:
+        self.name: str = method.__name__
         self.args: tuple[Any, ...] = args
 
-    def run(self, host: Host, inbound: Sequence[Any]) -> Answer:
-        """`inbound` holds the frame batches that other hosts made for this one in the last half-round."""
-        return self.method(host, *self.args, *inbound)
+
+class FirstCall(HostCall[Any]):
+    """The first call of a batch makes a new host of this kind."""
+
+    def __init__(self, kind: type[Host], index: int) -> None:
+        self.kind, self.name, self.args = kind, "begin", (index,)
+
+
+class LastCall(HostCall[HostCounters]):
+    """The last call of a batch takes the host's counters, and dismisses it."""
+
+    def __init__(self) -> None:
+        super().__init__(Host.counters)
+
+
+class HostRunner:
+    """It runs calls on the host of the present batch, in this process."""
+
+    def __init__(self, keeps_output: bool = False) -> None:
+        self._keeps_output = keeps_output
+        self._host: Host | None = None
+
+    def run(self, call: HostCall[Answer], inbound: Sequence[Any]) -> Answer:
+        """`inbound` holds the frame batches that other hosts have made for this one."""
+        if isinstance(call, FirstCall):
+            self._replace(call.kind(self._keeps_output))
+        answer = getattr(self._host, call.name)(*call.args, *inbound)
+        if isinstance(call, LastCall):
+            self._replace(None)
+        return answer
+
+    def _replace(self, host: Host | None) -> None:
+        if self._host:
+            self._host.dismiss()
+        self._host = host
 
 
 class Future(Generic[Answer]):
@@ -55,6 +90,11 @@ class HostGroup(ABC):
     relayed_bytes = 0
     """Bytes of frame batches that passed through the coordinator's process in the last batch."""
 
+    def begin(self, kind: type[Host], job: Job, placement: Placement) -> list[Any]:
+        """Start a batch on new hosts of this kind, and give what each one's `begin` returns."""
+        inbound = self.ship(job, placement)
+        return self.get([self.send(host, FirstCall(kind, host), inbound) for host in range(self.size)])
+
     @abstractmethod
     def ship(self, job: Job, placement: Placement) -> Inbound:
         """Give the `inbound` of `Host.begin`. It grows with the links, so all hosts share one copy."""
@@ -82,13 +122,13 @@ class LocalHostGroup(HostGroup):
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self.hosts = [Host() for _ in range(size)]
+        self._runners = [HostRunner() for _ in range(size)]
 
     def ship(self, job: Job, placement: Placement) -> Inbound:
         return cast(Inbound, [lambda: (job, placement)])
 
     def send(self, host: int, call: HostCall[Answer], inbound: Inbound = ()) -> Future[Answer]:
-        return cast(Any, call.run(self.hosts[host], inbound))
+        return cast(Any, self._runners[host].run(call, inbound))
 
     def step(
         self, host: int, call: HostCall[Any], inbound: Inbound, outputs: int

@@ -53,7 +53,7 @@ class Scheme:
             return len(links)
         return max(self.protocol.work(_size(links, neighbours, self.options)), 1)
 
-    def refuse_if_unfit(self, links: Links, neighbours: int, decisions: int) -> None:
+    def refuse_if_unfit(self, links: Links, neighbours: int, decisions: int, medium: str = "ideal") -> None:
         """Raise InputError if the problem does not suit the protocol, or is too large for it."""
         if self.protocol is None:
             if self.is_exhaustive:
@@ -61,7 +61,7 @@ class Scheme:
             elif self.search is None:
                 refuse_unplannable(self.name, links, neighbours)
             return
-        size = _size(links, neighbours, self.options)
+        size = replace(_size(links, neighbours, self.options), medium=medium)
         if reason := self.protocol.unfit(size):
             raise InputError(f"'{self.name}' cannot run on this problem: {reason}")
         work = self.work(links, neighbours)
@@ -91,6 +91,9 @@ class Task:
     deadline_s: float = 120.0
     alone: bool = False
     """Step every node by itself, so that a failure is pinned on one."""
+
+    def refuse_if_unfit(self, neighbours: int, decisions: int) -> None:
+        self.scheme.refuse_if_unfit(self.world.links, neighbours, decisions, self.conditions.medium)
 
     def job(self, drops: range) -> "Job":
         """A scheme without rounds sends nothing, so no medium holds it up."""

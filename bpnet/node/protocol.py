@@ -98,6 +98,8 @@ class Size:
     """Cells at a site."""
     options: Mapping[str, Value] = field(default_factory=dict, hash=False)
     """The scheme's."""
+    medium: str = "ideal"
+    """That of the scheme's frames: "ideal", "air" or "backhaul"."""
 
 
 def _linear_work(size: Size) -> float:

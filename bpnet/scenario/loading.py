@@ -132,9 +132,10 @@ def load_study(
         _check_overrides(name, own, place)
         with at(place(("schemes", name))):
             its_own = scenario.model_copy(update={"schemes": {name: own}}).of_scheme(name)
-            schedule = build_task(its_own, scheme, world).conditions.schedule(scheme.rounds)
+            task = build_task(its_own, scheme, world)
+            schedule = task.conditions.schedule(scheme.rounds)
             coordinations = math.ceil(scenario.slots / schedule.hold_slots)
-            scheme.refuse_if_unfit(world.links, sample.degree, scenario.drops * coordinations)
+            task.refuse_if_unfit(sample.degree, scenario.drops * coordinations)
         setups.append(Setup(scheme, its_own, schedule))
         resolved[name] = {"protocol": spec if isinstance(spec, str) else FROM_PYTHON}
         if scheme.protocol:

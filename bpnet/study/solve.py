@@ -11,7 +11,8 @@ from bpnet.arguments import check_seed
 from bpnet.channel.ledger import Count
 from bpnet.channel.medium import Conditions
 from bpnet.cluster.session import Session, work_through
-from bpnet.emulator.coordinator import BatchResult, Recorder, SlotRecord
+from bpnet.emulator.coordinator import BatchResult, Recorder
+from bpnet.emulator.engine import SlotRecord
 from bpnet.emulator.failures import NodeError
 from bpnet.emulator.scheme import Scheme, Task
 from bpnet.emulator.work import Collector, Work

@@ -44,8 +44,9 @@ UNSEEN = Size(80_000, 15, 4)
 
 def _host_of_nothing(links):
     """CPU seconds and bytes a link that every host spends on the whole network, however small its share."""
-    from bpnet.emulator.host import Host
+    from bpnet.emulator.host_group import LocalHostGroup
     from bpnet.emulator.placement import place
+    from bpnet.emulator.rounds.host import RoundHost
     from bpnet.radio.world import Episode
     from bpnet.scenario.loading import load_study
 
@@ -55,7 +56,7 @@ def _host_of_nothing(links):
         job = study.task(study.schemes[0]).job(range(1))
         placement = place(1, size, Episode(job.world, job.drops).positions, size // 2)
         began = time.process_time()
-        Host().begin(job, 0, placement)
+        LocalHostGroup(1).begin(RoundHost, job, placement)
         found.append([time.process_time() - began, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss])
     return found[1][0] / links, (found[1][1] - found[0][1]) / links
 

@@ -9,7 +9,7 @@ import pytest
 import bpnet
 from bpnet.channel.receiver import FrameReceiver
 from bpnet.channel.sender import FrameSender
-from bpnet.emulator.stepper import Stepper
+from bpnet.emulator.rounds.stepper import Stepper
 from bpnet.protocols.shipped import SHIPPED
 
 FOR_PAIRS = [name for name, protocol in SHIPPED.items() if not protocol.pattern]

@@ -12,7 +12,8 @@ import numpy as np
 
 from bpnet.channel.air import Cause
 from bpnet.channel.ledger import ROLES, Count, Ledger
-from bpnet.emulator.coordinator import BatchResult, Recorder, SlotRecord
+from bpnet.emulator.coordinator import BatchResult, Recorder
+from bpnet.emulator.engine import SlotRecord
 from bpnet.emulator.scheme import Scheme
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.radio.cells import CellNetwork

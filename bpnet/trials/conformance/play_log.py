@@ -10,8 +10,9 @@ import numpy as np
 from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import OTHER, ROLES
 from bpnet.cluster.shipping import Shipment
-from bpnet.emulator.coordinator import Recorder, SlotRecord, play
+from bpnet.emulator.coordinator import Recorder, play
 from bpnet.emulator.decisions import NO_ENTRY
+from bpnet.emulator.engine import SlotRecord
 from bpnet.emulator.failures import explain
 from bpnet.emulator.host_group import Answer, Future, HostCall, Inbound, LocalHostGroup
 from bpnet.emulator.placement import Placement
@@ -123,7 +124,7 @@ class IsolatedHostGroup(LocalHostGroup):
 
     def ship(self, job: Job, placement: Placement) -> Inbound:
         shipment = Shipment.of(job)
-        self._copies = [Copy(shipment.sources) for _ in self.hosts]
+        self._copies = [Copy(shipment.sources) for _ in range(self.size)]
         return cast(Inbound, [lambda: (_loaded(shipment.pickled), placement)])
 
     def send(self, host: int, call: HostCall[Answer], inbound: Inbound = ()) -> Future[Answer]:

@@ -14,7 +14,7 @@ from bpnet.arguments import check_seed
 from bpnet.channel.arrays import PayloadError
 from bpnet.emulator.failures import ERRORS_OF_SHAPE, BadDecision, BrokenRule, NodeError, NotNeighbour, Stuck
 from bpnet.emulator.host_group import LocalHostGroup
-from bpnet.emulator.scheme import Scheme, Task
+from bpnet.emulator.scheme import Task
 from bpnet.errors import InputError
 from bpnet.node.batch import BatchNode
 from bpnet.node.protocol import Protocol
@@ -97,7 +97,7 @@ def check_protocol(
         note(f"Trying {case.name}")
         outcome, task = CaseResult(case.name, "ok"), case.task(scheme, seed, deadline_s)
         try:
-            if reason := _refusal(scheme, task) or _try(case, task, protocol):
+            if reason := _refusal(task) or _try(case, task, protocol):
                 outcome = CaseResult(case.name, "unfit", reason)
         except Fault as fault:
             outcome = CaseResult(case.name, "fault", fault.kind)
@@ -120,10 +120,10 @@ def _cases(findings: Findings) -> Iterator[CheckCase]:
             return
 
 
-def _refusal(scheme: Scheme, task: Task) -> str | None:
+def _refusal(task: Task) -> str | None:
     degree = max(task.world.sample(drop).degree for drop in DROPS)
     try:
-        scheme.refuse_if_unfit(task.world.links, degree, len(DROPS) * task.world.slots)
+        task.refuse_if_unfit(degree, len(DROPS) * task.world.slots)
     except InputError as error:
         return str(error)
     return None

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from bpnet.channel.sender import OutgoingFrames
 from bpnet.emulator.failures import BrokenRule
-from bpnet.emulator.stepper import Group, Stepper
+from bpnet.emulator.rounds.stepper import Stepper
+from bpnet.emulator.views import Group
 from bpnet.model.arrays import Ints, Mask
 from bpnet.node.batch import Payload
 from bpnet.node.inbox import Arrival, Audience, Inbox

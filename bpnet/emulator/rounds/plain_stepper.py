@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bpnet.channel.ledger import OTHER
 from bpnet.channel.sender import OutgoingFrames
 from bpnet.emulator.failures import BrokenRule, NotNeighbour
-from bpnet.emulator.stepper import Stepper
+from bpnet.emulator.rounds.stepper import Stepper
 from bpnet.errors import shown
 from bpnet.model.arrays import Ints
 from bpnet.node.send_filter import PlainSendFilter

@@ -1,55 +1,25 @@
 """The nodes of one role on one host, in either form of the node API."""
 
 from abc import ABC, abstractmethod
-from itertools import pairwise
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bpnet.channel.air import ReceiverModel
 from bpnet.channel.frames import Codec
-from bpnet.channel.ledger import Ledger, Role
+from bpnet.channel.ledger import Ledger
 from bpnet.channel.receiver import FrameReceiver
 from bpnet.channel.sender import FrameSender
 from bpnet.emulator.decisions import LONGEST_PATTERN, stacked
+from bpnet.emulator.engine import ShownValues
 from bpnet.emulator.failures import BadDecision, BrokenRule
 from bpnet.emulator.placement import Shard
 from bpnet.emulator.scheme import Job
+from bpnet.emulator.views import SlotInput, groups_of, views_of
 from bpnet.errors import shown
-from bpnet.model.arrays import Floats, Ints, Mask
-from bpnet.node.view import Site, View
+from bpnet.model.arrays import Ints
+from bpnet.node.view import Site
 from bpnet.radio.region import Region
-
-
-class SlotInput(NamedTuple):
-    """What a shard needs from the coordinator to begin a slot."""
-
-    slot: int
-    feedback: Floats
-    """That of the nodes' own users, packed, node after node."""
-    traced: Mask | None
-    """[rows] whose frames are recorded, whichever host holds them."""
-    watched: Mask | None
-    """[nodes] whose shown values are kept."""
-
-
-class ShownValues(NamedTuple):
-    role: Role
-    round: int
-    """0 in `start`, and one past the last round in `decide`."""
-    name: str
-    rows: Ints
-    values: NDArray[Any]
-
-
-class Group(NamedTuple):
-    """Nodes with as many neighbours, candidates and users as each other."""
-
-    site: Site
-    nodes: slice
-    ports: slice
 
 
 class Stepper(ABC):
@@ -68,16 +38,7 @@ class Stepper(ABC):
         self.frame_sender = FrameSender(ports, self.codec, ledger, conditions, seed, scheme.rounds)
         self.frame_receiver = FrameReceiver(ports, self.codec, ledger, scheme.rounds, receiver_model)
         self.first_port = np.searchsorted(ports.node, np.arange(len(ports.rows) + 1))
-        self.groups: list[Group] = []
-        for first, last in pairwise(shard.groups):
-            span = slice(int(self.first_port[first]), int(self.first_port[last]))
-            neighbours = (ports.far_row[span] % ports.links).reshape(last - first, -1)
-            drop, options = ports.drop_of(ports.rows[first:last]), SimpleNamespace(**scheme.options)
-            users = shard.users[span].reshape(neighbours.shape)
-            site = Site(
-                ports.role, options, scheme.rounds, job.schedule, seed, drop, neighbours, users, links
-            )
-            self.groups.append(Group(site, slice(first, last), span))
+        self.groups = groups_of(job, shard)
         self.nodes: list[Any] = []
         self.shown: list[ShownValues] = []
         self.active = slice(0, len(ports.rows))
@@ -88,15 +49,12 @@ class Stepper(ABC):
     def start(self, slot_input: SlotInput) -> None:
         self.slot_input, self.round = slot_input, 0
         mixing = self._region.known(slot_input.slot, self._edges, self.ports.role == "rx")
-        feedback, self._absent = slot_input.feedback, self._world.absent(slot_input.slot)
+        self._absent = self._world.absent(slot_input.slot)
         if self.frame_receiver.receiver_model:
             self.frame_receiver.receiver_model.tune(
                 slot_input.slot, self._region.true_gains(slot_input.slot, self._edges)
             )
-        self.views = []
-        for site, _, _ in self.groups:
-            self.views.append(View(site, slot_input.slot, mixing[: site.paths], feedback[: site.own_users]))
-            mixing, feedback = mixing[site.paths :], feedback[site.own_users :]
+        self.views = views_of(self.groups, slot_input.slot, mixing, slot_input.feedback)
         self._start()
 
     def step(self, round: int, mail_of: int) -> dict[int, bytes]:
@@ -117,7 +75,6 @@ class Stepper(ABC):
         return stacked(self._decide(rounds))
 
     def dismiss(self) -> None:
-        """Nodes refer back to their stepper. Left to the cycle collector, old batches would pile up."""
         self.nodes = []
 
     def check_may_send(self) -> None:

@@ -15,17 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bpnet.channel.air import Cause
-from bpnet.channel.ledger import ROLES, Ledger, Role
+from bpnet.channel.ledger import ROLES, Role
 from bpnet.channel.receiver import Unheard
 from bpnet.channel.sender import TracedFrame, after_decoding
 from bpnet.emulator.decisions import widened
+from bpnet.emulator.engine import ShownValues
 from bpnet.emulator.failures import Failure, NodeError
-from bpnet.emulator.host import FrameBatch, Host, HostInfo, SlotOutput
+from bpnet.emulator.host import FrameBatch
 from bpnet.emulator.host_group import Future, HostCall, HostGroup, LocalHostGroup
 from bpnet.emulator.placement import place
+from bpnet.emulator.rounds.host import HostInfo, RoundHost, SlotOutput
 from bpnet.emulator.scheme import Job
-from bpnet.emulator.stepper import ShownValues, SlotInput
-from bpnet.errors import RunError
+from bpnet.emulator.views import SlotInput
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.model.graph import Graph
 from bpnet.model.links import Outcome
@@ -44,22 +45,11 @@ class Coordination(NamedTuple):
     """[rounds, rows] what each node sent, where that sets the time of a coordination."""
 
 
-class Counts(NamedTuple):
-    """What all hosts have counted."""
-
-    ledger: Ledger
-    nearby: Ints
-    """[2, drops, links] frames and bytes sent by all the neighbours of a link's RX and of its TX."""
-    undecoded: Ints
-    """[drops, Cause] deliveries that the air lost."""
-    carried_bytes: int
-
-
 class Dispatcher:
     def __init__(self, job: Job, episode: Episode, group: HostGroup) -> None:
         protocol = job.scheme.protocol
         self._job, self._episode = job, episode
-        self._group = self._scorers = group = group if protocol else LocalHostGroup(1)
+        self._group = self._scorers = group
         self._host_infos = self._scored = self._begin(job, group)
         if group.size > 1 and episode.links <= _SCORED_HERE_UP_TO_LINKS:
             self._scorers = LocalHostGroup(1)
@@ -93,7 +83,7 @@ class Dispatcher:
         group, rounds = self._group, self._job.scheme.rounds
         if self._job.scheme.protocol is None:
             weights = self._episode.weights[self._scored_users[0]]
-            search = HostCall(Host.search, slot, weights, self._episode.idle)
+            search = HostCall(RoundHost.search, slot, weights, self._episode.idle)
             (choices,) = group.get([group.send(0, search)])
             return Coordination(choices[:, None], [], [], {})
         self._feedback = self._episode.feedback().packed()
@@ -104,7 +94,7 @@ class Dispatcher:
                 for host in self._holders[role]:
                     slot_input = self._slot_input(slot, role, host, traced, watched) if round == 1 else None
                     destinations = self._host_infos[host].destinations[role]
-                    call = HostCall(Host.step, role, round, slot_input)
+                    call = HostCall(RoundHost.step, role, round, slot_input)
                     outbound = group.step(host, call, inbound[host], max(len(destinations), 1))
                     for destination, frames in zip(destinations, outbound, strict=False):
                         posted[destination].append(frames)
@@ -114,13 +104,15 @@ class Dispatcher:
         for host in hosts:
             starts_now = not rounds and host in self._holders["tx"]
             slot_input = self._slot_input(slot, "tx", host, traced, watched) if starts_now else None
-            asked.append(group.send(host, HostCall(Host.close, slot_input), posted[host]))
+            asked.append(group.send(host, HostCall(RoundHost.close, slot_input), posted[host]))
         return self._gather(hosts, asked)
 
     def stand_by(self, slot: int) -> Ints:
         """Give [rows] what TXs play before their first decision holds."""
         hosts = self._holders["tx"]
-        calls = [HostCall(Host.stand_by, self._slot_input(slot, "tx", host, None, None)) for host in hosts]
+        calls = [
+            HostCall(RoundHost.stand_by, self._slot_input(slot, "tx", host, None, None)) for host in hosts
+        ]
         return self._gather(hosts, list(map(self._group.send, hosts, calls))).patterns[:, 0]
 
     def score(self, slot: int, choices: Ints) -> Outcome:
@@ -129,7 +121,7 @@ class Dispatcher:
         asked = {}
         for host, (each, users) in enumerate(zip(self._scored, self._scored_users, strict=True)):
             if len(users):
-                call = HostCall(Host.score, slot, choices[each.disturbers], weights[users], idle)
+                call = HostCall(RoundHost.score, slot, choices[each.disturbers], weights[users], idle)
                 asked[host] = group.send(host, call)
         rates, utilities = np.zeros(len(weights)), np.zeros(self._episode.rows)
         interference = np.zeros((len(weights), len(self._job.world.links.objective.noise)))
@@ -139,27 +131,10 @@ class Dispatcher:
         utilities[idle] = 0.0
         return Outcome(rates, utilities, interference)
 
-    def counts(self, last: bool = False) -> Counts:
-        """Add up what the hosts have counted so far. The `last` call ends the batch."""
-        call, episode = HostCall(Host.end if last else Host.counters), self._episode
-        counters = self._group.get([self._group.send(host, call) for host in range(self._group.size)])
-        ledger, nearby = Ledger(np.arange(episode.rows)), np.zeros((2, episode.rows), np.int64)
-        for each in counters:
-            ledger.merge(each.ledger)
-            for rows, amounts in each.nearby:
-                nearby[:, rows] += amounts
-        if not ledger.balances():
-            raise RunError("The ledger does not balance: a frame was neither received, lost nor late.")
-        undecoded = np.sum([each.undecoded for each in counters], axis=0)
-        carried_bytes = sum(each.carried_bytes for each in counters)
-        return Counts(ledger, nearby.reshape(2, -1, episode.links), undecoded, carried_bytes)
-
     def _begin(self, job: Job, group: HostGroup) -> list[HostInfo]:
         episode = self._episode
-        inbound = group.ship(job, place(len(job.drops), episode.links, episode.positions, group.size))
-        return group.get(
-            [group.send(host, HostCall(Host.begin, host), inbound) for host in range(group.size)]
-        )
+        placement = place(len(job.drops), episode.links, episode.positions, group.size)
+        return group.begin(RoundHost, job, placement)
 
     def _slot_input(
         self, slot: int, role: Role, host: int, traced: Mask | None, watched: Mask | None

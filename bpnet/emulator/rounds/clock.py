@@ -1,45 +1,22 @@
 """What coordination costs in time: when its decisions hold, and how much of each slot is left for data."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bpnet.channel.air import HalfRound, Turns
 from bpnet.channel.ledger import ROLES, Role
 from bpnet.channel.sender import TracedFrame
+from bpnet.emulator.engine import TimeSpent, Timing
 from bpnet.emulator.scheme import Job
 from bpnet.model.arrays import Floats, Ints
 from bpnet.model.graph import Graph
 
 
-class TimeSpent(NamedTuple):
-    """The time that a batch's coordinations took."""
-
-    coordination_ms: Floats
-    """[drops, slots], 0 where none begins."""
-    data_share: Floats
-    """[drops, slots] the share of each slot in which data moved."""
-    overruns: Ints
-    """[drops] periods that coordination filled."""
-
-
-class Timing(NamedTuple):
-    """The time of one coordination."""
-
-    first_slots: Ints
-    """[drops] from which slot its decisions hold."""
-    half_rounds: list[HalfRound]
-    """Their turns, if it is on the air."""
-    charged: Ints
-    """[drops] how many of its half-rounds were paid for."""
-
-
 class Clock:
-    def __init__(self, job: Job, graph: Graph) -> None:
+    def __init__(self, job: Job, graph: Graph, spent: TimeSpent) -> None:
+        """The clock fills in `spent`."""
         self._job, air = job, job.conditions.air
         self._turns = air and Turns(air, graph, job.world.seed, job.drops)
-        shape = (len(job.drops), job.world.slots)
-        self.spent = TimeSpent(np.zeros(shape), np.ones(shape), np.zeros(len(job.drops), np.int64))
+        self.spent = spent
 
     def charge(self, slot: int, sent_bytes: dict[Role, Floats]) -> Timing:
         """Count the time of a coordination that begins in this slot, from what each node sent."""

@@ -1,0 +1,1 @@
+"""The round-based engine: all TXs step, then all RXs, for so many rounds in each coordination."""
