@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bpnet.model.objective import Reception as Reception
     from bpnet.model.problem import Problem as Problem
     from bpnet.node.batch import BatchRx as BatchRx, BatchTx as BatchTx
+    from bpnet.node.events import Controller as Controller, EventRx as EventRx, EventTx as EventTx
     from bpnet.node.inbox import Inbox as Inbox
     from bpnet.node.plain import Rx as Rx, Tx as Tx
     from bpnet.node.protocol import Claims as Claims, Option as Option, Protocol as Protocol
@@ -50,6 +51,7 @@ _HOMES = {
     "protocols.bp.first_order": "FIRST_ORDER FirstOrderRx FirstOrderTx",
     "protocols.bp.gaussian": "GAUSSIAN GaussianRx GaussianTx",
     "node.batch": "BatchRx BatchTx",
+    "node.events": "Controller EventRx EventTx",
     "node.plain": "Rx Tx",
     "node.protocol": "Claims Option Protocol",
     "files.gains": "GainFormat read_gains",

@@ -31,6 +31,11 @@ class Stream(IntEnum):
     DOPPLER = 11
     HEADING = 12
     PLANNING = 13
+    PEERS = 14
+    START = 15
+    JITTER = 16
+    CONTROLLER = 17
+    MAIL = 18
 
 
 def key(*parts: ArrayLike) -> Keys:

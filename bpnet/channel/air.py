@@ -23,6 +23,9 @@ class Air:
     """How many turns senders draw from. With 0 the turns are planned, and nothing collides."""
     least_sinr: float
     """What a listener needs at that control rate."""
+    bandwidth_mhz: float
+    sense_dbm: float
+    sense_us: float
 
 
 class Cause(IntEnum):
@@ -31,6 +34,7 @@ class Cause(IntEnum):
     NONE = 0
     WEAK = 1
     COLLIDED = 2
+    FAULT = 3
 
 
 def turn_keys(seed: int, drop: Ints, role: Role, link: Ints) -> randomness.Keys:

@@ -1,5 +1,7 @@
 """Frames: the msgpack array [kind, sender, addressee (unicasts only), round, payload].
 
+The frames of event-driven nodes have no round.
+
 Frames of one kind and shape differ only in their addresses and numbers. So many of them are written
 at once into copies of a template that msgpack made, and read at once after their other bytes have
 been checked against it. The bytes are the same as those of frames packed one by one.
@@ -13,13 +15,14 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
+from bpnet.channel.addresses import address_of
 from bpnet.channel.arrays import Bytes, Form, PayloadError, as_bytes
 from bpnet.channel.messages import Message
 from bpnet.channel.payloads import RECORD, Payloads
 from bpnet.model.arrays import Ints
 
 _ADDRESSES = ((2**7, b"", 1), (2**8, b"\xcc", 1), (2**16, b"\xcd", 2), (2**32, b"\xce", 4))
-"""For networks of up to so many links: msgpack's marker, and the bytes of an address."""
+"""For networks of up to so many addresses: msgpack's marker, and the bytes of an address."""
 
 
 class _Template(NamedTuple):
@@ -46,13 +49,13 @@ class Decoded(NamedTuple):
 class Codec:
     """A kind goes on the wire as its index in `kinds`, or as text if it is not listed."""
 
-    def __init__(self, kinds: Sequence[str], links: int, bits: int) -> None:
+    def __init__(self, kinds: Sequence[str], addresses: int, bits: int) -> None:
         self.kinds = tuple(kinds)
         self.payloads = Payloads(bits)
-        self._marker, self._width = next(entry[1:] for entry in _ADDRESSES if links <= entry[0])
+        self._marker, self._width = next(entry[1:] for entry in _ADDRESSES if addresses <= entry[0])
 
     def encode(
-        self, kind: str, sender: int, to: int | None, round: int, payload: object
+        self, kind: str, sender: int, to: int | None, round: int | None, payload: object
     ) -> tuple[bytes, int]:
         """One frame, and how many numbers its payload holds."""
         body, numbers = self.payloads.pack(payload)
@@ -61,6 +64,12 @@ class Codec:
     def decode(self, frame: bytes) -> Message:
         code, sender, *to, round, payload = self.payloads.unpack(frame)
         return Message(self._name(code), sender, to[0] if to else None, round, payload)
+
+    def decode_event(self, frame: bytes, links: int) -> Message:
+        """Decode a frame that has no round, and whose numbers are those of addresses."""
+        code, sender, *to, payload = self.payloads.unpack(frame)
+        addressee = address_of(to[0], links) if to else None
+        return Message(self._name(code), address_of(sender, links), addressee, 0, payload)
 
     def encode_many(
         self, kind: str, addresses: Sequence[Ints], round: int, arrays: Sequence[NDArray[Any]], bare: bool
@@ -113,11 +122,14 @@ class Codec:
 
 
 @lru_cache(maxsize=4096)
-def _head(code: int | str, marker: bytes, width: int, sender: int, to: int | None, round: int) -> bytes:
+def _head(
+    code: int | str, marker: bytes, width: int, sender: int, to: int | None, round: int | None
+) -> bytes:
     """All of a frame but its payload."""
     packer, addresses = msgpack.Packer(), (sender,) if to is None else (sender, to)
-    head = packer.pack_array_header(3 + len(addresses)) + packer.pack(code)
-    return head + b"".join(marker + each.to_bytes(width, "big") for each in addresses) + packer.pack(round)
+    tail = b"" if round is None else packer.pack(round)
+    head = packer.pack_array_header(2 + len(addresses) + bool(tail)) + packer.pack(code)
+    return head + b"".join(marker + each.to_bytes(width, "big") for each in addresses) + tail
 
 
 @lru_cache(maxsize=4096)

@@ -12,8 +12,11 @@ Role = Literal["tx", "rx"]
 ROLES: tuple[Role, Role] = ("tx", "rx")
 OTHER: dict[Role, Role] = {"tx": "rx", "rx": "tx"}
 
-Page = tuple[Role, int, str]
-"""The node's role, the round that the frame was sent in, and its kind."""
+Page = tuple[str, int, str]
+"""The node's role, the round that the frame was sent in, and its kind.
+
+Event-driven nodes have the round 0. Their controller has a role of its own, and the row of link 0.
+"""
 
 
 class Count(IntEnum):
@@ -58,6 +61,11 @@ class Ledger:
             if self._unposted > _MOST_UNPOSTED:
                 self.post()
 
+    def add_counts(self, page: Page, places: slice, counts: Ints) -> None:
+        """Add [Count, places] counts that were kept elsewhere."""
+        if counts.any():
+            self._page(page)[:, places] += counts
+
     def post(self) -> None:
         """Carry the entries over to the pages: many at once cost little more than one."""
         for (page, amounts), places in self._entries.items():
@@ -79,10 +87,11 @@ class Ledger:
 
     def balances(self) -> bool:
         """Whether deliveries due = received + lost + late, for every round and kind."""
-        owed: dict[Page, int] = defaultdict(int)
+        owed: dict[tuple[bool, int, str], int] = defaultdict(int)
         for (role, round, kind), counts in self.pages.items():
-            owed[OTHER[role], round, kind] += counts[Count.DUE].sum()
-            owed[role, round, kind] -= counts[Count.RECEIVED :].sum()
+            # In a round, a TX sends only to RXs and an RX only to TXs. Each direction balances by itself.
+            owed[round > 0 and role == "tx", round, kind] += counts[Count.DUE].sum()
+            owed[round > 0 and role == "rx", round, kind] -= counts[Count.RECEIVED :].sum()
         return not any(owed.values())
 
     def _page(self, page: Page) -> Ints:

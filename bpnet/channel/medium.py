@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from bpnet import randomness
 from bpnet.channel.air import Air
-from bpnet.channel.ledger import OTHER, ROLES, Role
+from bpnet.channel.ledger import ROLES
 from bpnet.channel.ports import Ports
-from bpnet.model.arrays import Ints, Mask
+from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.randomness import Stream
 
 NEVER = 0
@@ -25,7 +25,8 @@ class Outage:
 
     first_slot: int
     last_slot: int
-    silent: tuple[tuple[Role, int], ...] = ()
+    silent: tuple[tuple[str, int], ...] = ()
+    """Each node's role and link. The controller counts as one link past the last."""
     cut_off: tuple[int, ...] = ()
 
 
@@ -55,6 +56,10 @@ class Conditions:
     air: Air | None = None
     stop_when_silent: bool = False
     """Whether a coordination is charged only up to its last frame."""
+    jitter_ms: float = 0.0
+    """This and the next two are for event-driven nodes."""
+    compute_us: float = 0.0
+    start_spread_us: float = 0.0
 
     @property
     def medium(self) -> str:
@@ -79,6 +84,15 @@ class Conditions:
     def faultless(self) -> bool:
         return not (self.loss or self.delay_rounds or self.outages or self.range_m < math.inf)
 
+    def blocked(self, slot: int, role: str, sender: Ints, listener: Ints, distance_m: Floats | None) -> Mask:
+        """Give the deliveries that the range or an outage loses. Senders and listeners are links."""
+        blocked = np.zeros(len(listener), bool) if distance_m is None else distance_m > self.range_m
+        for outage in self.outages:
+            if outage.first_slot <= slot <= outage.last_slot:
+                blocked |= np.isin(sender, [link for each, link in outage.silent if each == role])
+                blocked |= np.isin(sender, outage.cut_off) != np.isin(listener, outage.cut_off)
+        return blocked
+
 
 class Faults:
     """What befalls the frames of one role on one host. Each is keyed by the edge, never by the host."""
@@ -97,7 +111,9 @@ class Faults:
         self._round = round
         self._now = randomness.key(self._keys, slot, round)
         self._sent = np.zeros(len(self._keys), np.int64)
-        self._blocked = self._cut(slot) | self._bursts()
+        role, distance_m = self._ports.role, self._ports.distance_m
+        cut = self._conditions.blocked(slot, role, self._sender, self._listener, distance_m)
+        self._blocked = cut | self._bursts()
 
     def arrival_rounds(self, ports: Ints) -> Ints:
         """When a frame on each of these distinct ports arrives, or NEVER."""
@@ -125,14 +141,3 @@ class Faults:
             down = np.where(redraws, down, self._in_burst)
         self._in_burst = down
         return down
-
-    def _cut(self, slot: int) -> Mask:
-        ports, blocked = self._ports, np.zeros(len(self._keys), bool)
-        if ports.distance_m is not None:
-            blocked |= ports.distance_m > self._conditions.range_m
-        for outage in self._conditions.outages:
-            if outage.first_slot <= slot <= outage.last_slot:
-                mute = [link for role, link in outage.silent if role != OTHER[ports.role]]
-                blocked |= np.isin(self._sender, mute)
-                blocked |= np.isin(self._sender, outage.cut_off) != np.isin(self._listener, outage.cut_off)
-        return blocked

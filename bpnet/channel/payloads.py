@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import pickle
 import struct
 import zlib
 from functools import partial
@@ -30,6 +31,20 @@ class Payloads:
         self.bits = bits
         self.records: dict[bytes, type] = {}
         self._pack = msgpack.Packer().pack
+        self._shared, self._learnt = (0, b""), {b""}
+
+    def shared_records(self) -> bytes:
+        """Give `records` in a form that another host can `learn`."""
+        if len(self.records) > self._shared[0]:
+            import cloudpickle
+
+            self._shared = (len(self.records), cloudpickle.dumps(self.records))
+        return self._shared[1]
+
+    def learn(self, shared: bytes) -> None:
+        if shared not in self._learnt:
+            self._learnt.add(shared)
+            self.records.update(pickle.loads(shared))
 
     def pack(self, payload: object) -> tuple[bytes, int]:
         """The bytes, and how many numbers they hold."""

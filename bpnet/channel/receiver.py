@@ -6,7 +6,6 @@ Invariants:
 - The air comes first: a fault is blamed only for a frame that could have been heard.
 """
 
-import pickle
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -55,7 +54,6 @@ class FrameReceiver:
         self._place, self._facing = ledger.places(ports.rows)[ports.node], ports.facing()
         self._frame_batches: list[bytes] = []
         self._waiting: dict[int, list[_Bundle]] = defaultdict(list)
-        self._records_seen = {b""}
         self.undecoded = np.zeros((len(ports.drops), len(Cause)), np.int64)
         """Deliveries that the air lost."""
         self._drop = ports.far_row // ports.links
@@ -121,9 +119,7 @@ class FrameReceiver:
         bundles, on_air = [], []
         for frame_batch in self._frame_batches:
             host, records, sending, packed = msgpack.unpackb(frame_batch)
-            if records not in self._records_seen:
-                self._records_seen.add(records)
-                self._codec.payloads.records.update(pickle.loads(records))
+            self._codec.payloads.learn(records)
             port_of = self._facing[host]
             on_air.append(port_of.take(np.frombuffer(sending, "<i4")))
             for *about, wires, index in packed:

@@ -94,7 +94,6 @@ class FrameSender:
         self._near_place = self._node_place[ports.node]
         self._known_routes: dict[tuple[bool, bytes], list[_Route]] = {}
         self._known_deliveries = 0
-        self._records = (0, b"")
         self._pack = msgpack.Packer().pack
         self.traced: list[TracedFrame] = []
 
@@ -141,20 +140,14 @@ class FrameSender:
 
     def frame_batches(self) -> dict[int, bytes]:
         """End the half-round: what each host is to get."""
-        records = self._codec.payloads.records
-        if len(records) > self._records[0]:
-            import cloudpickle
-
-            self._records = (len(records), cloudpickle.dumps(records))
+        records = self._codec.payloads.shared_records()
         on_air: dict[int, bytes] = {}
         for host, ports in self._facing.items():
             sending = np.flatnonzero(self._sent[0, self._round - 1, self._ports.node[ports]])
             if len(sending):
                 on_air[host] = sending.astype("<i4").tobytes()
         return {
-            host: self._pack(
-                [self._ports.host, self._records[1], on_air.get(host, b""), self._bundles.get(host, ())]
-            )
+            host: self._pack([self._ports.host, records, on_air.get(host, b""), self._bundles.get(host, ())])
             for host in on_air or self._bundles
         }
 

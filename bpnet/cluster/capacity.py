@@ -144,10 +144,10 @@ class ResourceRequest:
     many: bool
     """Whether the works are those of a sweep or a ranking, which want speed and not an actor a node."""
 
-    def given_hosts(self, links: int) -> int | None:
+    def given_hosts(self, nodes: int) -> int | None:
         if self.actors == "auto":
             return None
-        return 2 * links if self.actors == "per-node" else min(self.actors, 2 * links)
+        return nodes if self.actors == "per-node" else min(self.actors, nodes)
 
 
 class Workload(NamedTuple):
@@ -155,6 +155,8 @@ class Workload(NamedTuple):
     drop_bytes: float
     drops: int
     """How many could be played side by side."""
+    is_event_driven: bool = False
+    has_controller: bool = False
 
     def replica_bytes(self, hosts: int) -> float:
         return _processes(hosts) * ACTOR_BYTES + max(self.drop_bytes, _BATCH_BYTES)
@@ -164,15 +166,15 @@ def arrange(
     request: ResourceRequest, load: Workload, machines: list[Machine], capacity: Capacity
 ) -> dict[Worker, Layout]:
     links = load.links
-    hosts = request.given_hosts(links) or _hosts(request, load, machines, capacity)
+    hosts = request.given_hosts(2 * links + load.has_controller) or _hosts(request, load, machines, capacity)
     # A TX rests while the RXs work.
-    cpus_a_replica = max(links, 2) if hosts == 2 * links else hosts
+    cpus_a_replica = max(links, 2) if hosts >= 2 * links else hosts
     most = max(capacity.actors // _processes(hosts), 1)
     fitting = [
         min(each.cpus // cpus_a_replica, int(each.memory_bytes // load.replica_bytes(hosts)))
         for each in machines
     ]
-    if request.replicas or not (all(fitting) or hosts == 2 * links):
+    if request.replicas or not (all(fitting) or hosts >= 2 * links):
         cpus = [each.cpus for each in machines]
         replicas = request.replicas or max(
             min(sum(cpus) // hosts, int(capacity.memory_bytes // load.replica_bytes(hosts)), most), 1
@@ -197,6 +199,8 @@ def useful_hosts(links: int) -> int:
 
 def _hosts(request: ResourceRequest, load: Workload, machines: list[Machine], capacity: Capacity) -> int:
     """Every host costs calls, so a network is cut only as far as replicas of it would leave CPUs idle."""
+    if load.is_event_driven:  # A drop has thousands of instants, and a call for each would take minutes.
+        return 1
     hosts = 2 * load.links
     if request.many or load.links > PER_NODE_UP_TO_LINKS:
         fitting = sum(each.memory_bytes // load.replica_bytes(1) for each in machines)

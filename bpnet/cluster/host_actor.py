@@ -39,6 +39,8 @@ class BpnetHost(Actor):
                 result = self._runner.run(call, _fetched(frames) if direct else frames)
             if call.name == "step":
                 result = self._posted(result, direct)
+            elif call.name == "serve":  # The calls came through the coordinator, and the actions go that way.
+                self._relayed_bytes += sum(len(p) for p in (call.args[-1], result) if isinstance(p, bytes))
             self._turn += 1
             return (result, self._relayed_bytes) if isinstance(call, LastCall) else result
         except RunError as error:

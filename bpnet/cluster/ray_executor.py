@@ -148,7 +148,10 @@ class RayExecutor(Executor):
 
     def workers(self, work: Work, all_drops: int) -> Sequence[Worker]:
         drops = min(all_drops if self._request.many else work.drops, self.cpus())
-        load = Workload(len(work.task.world.links), work.sample.memory_bytes, drops)
+        scheme, links = work.task.scheme, len(work.task.world.links)
+        load = Workload(
+            links, work.sample.memory_bytes, drops, scheme.is_event_driven, scheme.nodes(links) > 2 * links
+        )
         if (load, self._machines) != self._planned_for:
             self._planned_for = load, self._machines
             available = capacity.Capacity.within(sum(machine.memory_bytes for machine in self._machines))

@@ -13,12 +13,13 @@ import numpy as np
 import ray
 from ray import exceptions
 
-from bpnet.channel.ledger import ROLES, Role
+from bpnet.channel.ledger import ROLES
 from bpnet.cluster.actor_pool import ActorPool, responds
 from bpnet.cluster.host_actor import opened
 from bpnet.cluster.launch import translated
 from bpnet.cluster.shipping import Shipment
 from bpnet.deadline import POLL_SECONDS, Deadline
+from bpnet.emulator.events.nature import SlotStart
 from bpnet.emulator.failures import Failure, NodeError
 from bpnet.emulator.host import FrameBatch, HostCounters
 from bpnet.emulator.host_group import Answer, Future, HostCall, HostGroup, HostLost, Inbound, ProcessInfo
@@ -30,6 +31,7 @@ from bpnet.model.arrays import Ints
 
 DIRECT_FROM_LINKS = 200
 """From this size, frame batches go through the object store however small they are."""
+_EVENT_CALLS = ("play", "serve", "resume")
 _GRACE_SECONDS = 5.0
 """The host's own alarm, which knows the node and the line, comes first."""
 LOADING_SECONDS, _LOADING_SECONDS_A_NODE = 60.0, 0.002
@@ -132,7 +134,8 @@ class Watchdog:
     def overdue(self) -> PendingCall | None:
         """Give the call that is stuck, if there is one. Ask after each poll."""
         for _, _, call in self.calls:
-            self._slot = next((each.slot for each in call.args if isinstance(each, SlotInput)), self._slot)
+            starts = (each for each in call.args if isinstance(each, SlotInput | SlotStart))
+            self._slot = next((each.slot for each in starts), self._slot)
         results = [pending.result for pending in self.calls]
         done = set(ray.wait(results, num_returns=len(results), timeout=0, fetch_local=False)[0])
         self.calls = [pending for pending in self.calls if pending.result not in done]
@@ -142,7 +145,7 @@ class Watchdog:
             return None
         oldest = self.calls[0]
         self._idle.seconds = patience_s(self._job.deadline_s)
-        if oldest.call.name not in ("step", "close"):
+        if oldest.call.name not in ("step", "close", *_EVENT_CALLS):
             self._idle.seconds += LOADING_SECONDS + _LOADING_SECONDS_A_NODE * len(
                 self._rows(oldest.host, "rx")
             )
@@ -150,8 +153,8 @@ class Watchdog:
 
     def blame(self, pending: PendingCall) -> Failure:
         job = self._job
-        role = next(each for each in ROLES if len(self._rows(pending.host, each)))
-        round, moment = 0, "between rounds"
+        role = next((each for each in ROLES if len(self._rows(pending.host, each))), "controller")
+        round, moment = 0, "in a handler" if job.scheme.is_event_driven else "between rounds"
         if pending.call.name == "step":
             role, round, _ = pending.call.args
             moment = f"round {round}"
@@ -163,9 +166,10 @@ class Watchdog:
             f"still at work after {job.deadline_s:g} s, in code that cannot be interrupted, so its actor "
             f"was ended. If it only needs longer, raise {Flag.DEADLINE}."
         )
+        links = () if role == "controller" else links
         if len(links) > 1:
             explanation += f" With {Flag.PER_NODE} this message names a single node."
         return Failure(self._slot, 2 * round + (role == "rx"), links, drops, role, moment, explanation, True)
 
-    def _rows(self, host: int, role: Role) -> Ints:
+    def _rows(self, host: int, role: str) -> Ints:
         return np.flatnonzero(self._placement[role] == host)

@@ -119,7 +119,9 @@ def _ray(session: Session, request: ResourceRequest, first: Work) -> "RayExecuto
     address = session.address
     if address in (None, "", "auto"):
         address = os.environ.get("RAY_ADDRESS") or address
-    actors = (request.given_hosts(len(first.task.world.links)) or 1) * min(request.replicas or 1, first.drops)
+    actors = (request.given_hosts(2 * len(first.task.world.links)) or 1) * min(
+        request.replicas or 1, first.drops
+    )
     drop_bytes = first.sample.memory_bytes if first.drops else 0
     # To Ray, "local" means a new one, and that must have the guard.
     return RayExecutor(None if address in ("", "local") else address, actors, drop_bytes)

@@ -14,6 +14,7 @@ import numpy as np
 
 from bpnet.channel.ledger import Ledger
 from bpnet.emulator.engine import Counts, SlotRecord, TimeSpent
+from bpnet.emulator.events.engine import EventEngine
 from bpnet.emulator.host_group import HostGroup
 from bpnet.emulator.rounds.engine import RoundEngine
 from bpnet.emulator.scheme import Task
@@ -86,7 +87,7 @@ def unfold(
     job = task.job(drops)
     episode = Episode(job.world, drops)
     slots, warmup = task.world.slots, task.world.warmup_slots
-    engine = RoundEngine(job, episode, group)
+    engine = (EventEngine if task.scheme.is_event_driven else RoundEngine)(job, episode, group)
     shape, warmup_counts = (len(drops), slots, episode.links), None
     choices, rates, utility = np.empty(shape, np.int64), np.empty(shape), np.empty(shape[:2])
     for slot in range(slots):

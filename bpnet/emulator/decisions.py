@@ -4,6 +4,7 @@ Patterns of many TXs are an array [rows, the largest K], in which a shorter one 
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,22 @@ from bpnet.model.arrays import Ints
 
 LONGEST_PATTERN = 256
 NO_ENTRY = -1
+
+
+def as_patterns(given: Any, count: int, shape: tuple[int, ...]) -> Ints | None:
+    """Give [nodes, K] from what nodes chose among `count` candidates, or None if that is no decision.
+
+    `shape` is that of one candidate for each node.
+    """
+    try:
+        choices = np.asarray(given)
+    except ValueError:  # Its rows differ in length.
+        return None
+    patterns = choices[..., None] if choices.shape == shape else choices
+    fits = patterns.shape[:-1] == shape and patterns.ndim and 1 <= patterns.shape[-1] <= LONGEST_PATTERN
+    if not (fits and patterns.dtype.kind in "iub" and patterns.min() >= 0 and patterns.max() < count):
+        return None
+    return patterns.astype(np.int64).reshape(-1, patterns.shape[-1])
 
 
 def widened(patterns: Ints, width: int) -> Ints:

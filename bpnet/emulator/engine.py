@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bpnet.channel.air import HalfRound
 from bpnet.channel.ledger import Ledger, Role
 from bpnet.channel.sender import TracedFrame
+from bpnet.channel.traced_events import TracedEvent
 from bpnet.emulator.host import Host
 from bpnet.emulator.host_group import HostCall, HostGroup, LastCall
 from bpnet.emulator.scheme import Job
@@ -61,6 +62,8 @@ class SlotRecord(NamedTuple):
     traced: Sequence[TracedFrame] = ()
     shown: Sequence[ShownValues] = ()
     timing: Timing | None = None
+    events: Sequence[TracedEvent] = ()
+    """Of event-driven nodes: the records that were completed in this slot."""
 
 
 class Counts(NamedTuple):

@@ -64,7 +64,7 @@ class LocalExecutor(Executor):
         return [self._WORKER]
 
     def play(self, worker: Worker, work: Work, batch: Batch) -> None:
-        nodes = 2 * len(work.task.world.links) if work.task.scheme.protocol else 0
+        nodes = work.task.scheme.nodes(len(work.task.world.links))
         group = LocalHostGroup(min(self._hosts or nodes, nodes))
         self._size = group.size or self._size
         self._stream = attempt(replace(work.task, deadline_s=self._deadline_s), batch, group, work.recorder)

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from bpnet.channel.ledger import Role
 from bpnet.deadline import POLL_SECONDS, Deadline
 from bpnet.errors import BpnetError, Flag, RunError
 
@@ -48,6 +47,14 @@ class NotNeighbour(BrokenRule):
 
 class BadDecision(BrokenRule):
     """A TX chose something that is no candidate."""
+
+
+class WrongMedium(BrokenRule):
+    """An event-driven node asked for something that its medium does not have."""
+
+
+class Endless(BrokenRule):
+    """An event-driven node made more events than any protocol needs."""
 
 
 class Stuck(BaseException):
@@ -117,7 +124,7 @@ class Failure:
     half_round: int
     links: tuple[int, ...]
     drops: tuple[int, ...]
-    role: Role
+    role: str
     moment: str
     explanation: str
     stuck: bool
@@ -129,7 +136,7 @@ class Failure:
         return {**self.__dict__, "cause": None}
 
     def __str__(self) -> str:
-        who = f"{self.role.upper()} {_span(self.links)}"
+        who = f"{self.role.upper()} {_span(self.links)}" if self.links else "The controller"
         return (
             f"{who} failed in drop {_span(self.drops)}, slot {self.slot}, {self.moment}:\n{self.explanation}"
         )

@@ -12,10 +12,10 @@ import numpy as np
 from bpnet.channel.ledger import OTHER, ROLES, Role
 from bpnet.channel.ports import Ports
 from bpnet.model.arrays import Floats, Ints
-from bpnet.radio.region import Region
+from bpnet.model.graph import Graph
 
-Placement = dict[Role, Ints]
-"""[rows] the host of each node."""
+Placement = dict[str, Ints]
+"""For each role, [rows] the host of each node. Controllers have one for each drop."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ def place(drops: int, links: int, positions: Floats | None, hosts: int) -> Place
 
 
 def wire(
-    region: Region,
+    graph: Graph,
+    positions: Floats | None,
     drops: range,
     placement: Placement,
     host: int,
@@ -52,7 +53,6 @@ def wire(
     group_size: Callable[[int], int],
 ) -> Shard:
     """`counts` [links] are the numbers of candidates, and `group_size` takes a number of neighbours."""
-    graph, positions = region.graph, region.positions
     near, far = (graph.tx, graph.rx) if role == "tx" else (graph.rx, graph.tx)
     edges = np.flatnonzero(placement[role][near] == host)
     rows, owner, degree = np.unique(near[edges], return_inverse=True, return_counts=True)

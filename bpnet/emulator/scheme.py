@@ -39,6 +39,18 @@ class Scheme:
     def is_exhaustive(self) -> bool:
         return self.protocol is None and self.search is exhaustive
 
+    @property
+    def is_event_driven(self) -> bool:
+        return bool(self.protocol and self.protocol.is_event_driven)
+
+    @property
+    def sends(self) -> bool:
+        """Whether its nodes can send frames, and so meet the control channel."""
+        return self.rounds > 0 or self.is_event_driven
+
+    def nodes(self, links: int) -> int:
+        return 2 * links + bool(self.protocol.controller) if self.protocol else 0
+
     def own_links(self, links: Links) -> Links:
         """The links, with the protocol's pattern of power, if it has one, as each one's only candidate."""
         if not (self.protocol and self.protocol.pattern):
@@ -93,13 +105,14 @@ class Task:
     """Step every node by itself, so that a failure is pinned on one."""
 
     def refuse_if_unfit(self, neighbours: int, decisions: int) -> None:
-        self.scheme.refuse_if_unfit(self.world.links, neighbours, decisions, self.conditions.medium)
+        medium = self.conditions.medium if self.scheme.sends else "ideal"
+        self.scheme.refuse_if_unfit(self.world.links, neighbours, decisions, medium)
 
     def job(self, drops: range) -> "Job":
-        """A scheme without rounds sends nothing, so no medium holds it up."""
+        """No medium holds up a scheme that sends nothing."""
         with users_problem():
             world = replace(self.world, network=self.world.network.only(self.world.seed, drops))
-        conditions = self.conditions if self.scheme.rounds else Conditions(slot_ms=self.conditions.slot_ms)
+        conditions = self.conditions if self.scheme.sends else Conditions(slot_ms=self.conditions.slot_ms)
         return Job(self.scheme, world, conditions, self.deadline_s, self.alone, drops=drops)
 
 

@@ -66,6 +66,8 @@ class Backlog:
         """`all_drops` are left in the whole queue. A replica takes no more than its share of them."""
         size = self._size
         if not self._fixed:
+            if self.work.task.scheme.is_event_driven:  # Its drops gain nothing from sharing a batch.
+                all_drops = min(all_drops, self.work.drops)
             least = min(self.work.drops / replicas, size / _SMALLEST_SHARE)
             size = min(size, math.ceil(max(all_drops / replicas, least)))
         drops = self._pending.pop(0)

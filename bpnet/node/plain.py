@@ -27,7 +27,7 @@ class PlainLine(Protocol):
     def show(self, name: str, values: ArrayLike) -> None: ...
 
 
-def _per_slot(make: Callable[[Any], T]) -> Known[T]:
+def per_slot(make: Callable[[Any], T]) -> Known[T]:
     def read(node: Any) -> T:
         if make not in node._cache:
             node._cache[make] = make(node)
@@ -97,12 +97,13 @@ class _OwnLink:
         return Reception(x[spread], signal[spread], z, noise, link[spread], self._weights)
 
 
-class PlainNode(Node):
-    _line: PlainLine
+class SingleNode(Node):
+    """What one TX or RX knows, whether it is round-based or event-driven."""
+
     _row: int
     _neighbours: tuple[int, ...]
     _cache: dict[object, Any]
-    _own_link: Known[_OwnLink] = _per_slot(lambda node: _OwnLink(node._view, node._row))
+    _own_link: Known[_OwnLink] = per_slot(lambda node: _OwnLink(node._view, node._row))
 
     link: Known[int] = Known(lambda node: node._neighbours[0])
     neighbours: Known[tuple[int, ...]] = Known(lambda node: node._neighbours)
@@ -112,7 +113,7 @@ class PlainNode(Node):
     powers_w: Known[Floats] = Known(lambda node: node._view.site.powers_w[node._row])
     """[C]."""
     weight: Known[float] = Known(lambda node: float(node._view.weight[node._row]))
-    user_weights: Known[Floats] = _per_slot(
+    user_weights: Known[Floats] = per_slot(
         lambda node: node._view.user_weights[node._row, : node._view.site.users[node._row, 0]]
     )
     last_rate: Known[Any] = Known(lambda node: _of_users(node, node._view.feedback.last_rate))
@@ -120,23 +121,18 @@ class PlainNode(Node):
         lambda node: node._view.feedback.last_interference[node._row].ravel()[: _entries(node)[0]]
     )
     backlog_packets: Known[Any] = Known(lambda node: _of_users(node, node._view.feedback.backlog_packets))
-    noise: Known[Floats] = _per_slot(lambda node: node._view.site.noise[: _entries(node)[0]])
-    signal: Known[Floats] = _per_slot(lambda node: node._view.signal[node._row, :, : _entries(node)[0]])
+    noise: Known[Floats] = per_slot(lambda node: node._view.site.noise[: _entries(node)[0]])
+    signal: Known[Floats] = per_slot(lambda node: node._view.signal[node._row, :, : _entries(node)[0]])
     """[C, Z] what each own candidate delivers to the link's RX."""
-    mixing: Known[dict[int, Floats]] = _per_slot(_mixing)
+    mixing: Known[dict[int, Floats]] = per_slot(_mixing)
     """[Z, X] for each neighbour."""
-    gains: Known[dict[int, float]] = _per_slot(
+    gains: Known[dict[int, float]] = per_slot(
         lambda node: _by_link(node, node._view.gains[node._row].tolist())
     )
-    effects: Known[dict[int, Floats]] = _per_slot(lambda node: _trimmed(node, node._view.effects[node._row]))
+    effects: Known[dict[int, Floats]] = per_slot(lambda node: _trimmed(node, node._view.effects[node._row]))
     """[C, Z] for each neighbour: what each candidate of the edge's TX delivers to the edge's RX."""
-    rng: Known[np.random.Generator] = _per_slot(
-        lambda node: np.random.default_rng(node._view.keys[node._row])
-    )
+    rng: Known[np.random.Generator] = per_slot(lambda node: np.random.default_rng(node._view.keys[node._row]))
     """The node's own generator for this slot."""
-
-    def step(self, inbox: list[Message]) -> None:
-        """Read what the other side sent, and send."""
 
     def utility(self, z: ArrayLike = 0.0) -> Floats:
         """[C, ...] the own link's utility, with its weight, for each candidate at each z [..., Z]."""
@@ -157,6 +153,13 @@ class PlainNode(Node):
         """[C, ...] like `utility`, in bit/s/Hz."""
         own = self._own_link
         return own.links.objective.rate(own.at(z))
+
+
+class PlainNode(SingleNode):
+    _line: PlainLine
+
+    def step(self, inbox: list[Message]) -> None:
+        """Read what the other side sent, and send."""
 
     def broadcast(self, kind: str, payload: object = None) -> None:
         """One frame to all neighbours."""
@@ -179,8 +182,12 @@ class Tx(PlainNode, ABC):
         """Read the last RX half, and give the index of a candidate, or a slot pattern of them."""
 
 
-class Rx(PlainNode):
-    neighbour_candidates: Known[dict[int, Floats]] = _per_slot(
+class SingleRx(SingleNode):
+    neighbour_candidates: Known[dict[int, Floats]] = per_slot(
         lambda node: _trimmed(node, node._view.site.neighbour_candidates[node._row])
     )
     """[C, X] for each neighbour."""
+
+
+class Rx(PlainNode, SingleRx):
+    pass

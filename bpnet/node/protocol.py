@@ -12,6 +12,7 @@ from bpnet.arguments import DICT, FUNCTION, LIST, NUMBER, TEXT, check_fields
 from bpnet.errors import InputError, shown, suggest
 from bpnet.model.arrays import Floats
 from bpnet.node.batch import BatchRx, BatchTx
+from bpnet.node.events import Controller, EventRx, EventTx
 from bpnet.node.plain import Rx, Tx
 from bpnet.node.send_filter import SendIf
 
@@ -121,13 +122,16 @@ class Ancestor(NamedTuple):
 
 @dataclass(frozen=True)
 class Protocol:
-    tx: type[Tx] | type[BatchTx]
-    rx: type[Rx] | type[BatchRx]
+    tx: type[Tx] | type[BatchTx] | type[EventTx]
+    rx: type[Rx] | type[BatchRx] | type[EventRx]
     _: KW_ONLY
+    controller: type[Controller] | None = None
+    """A central node, for event-driven TXs and RXs."""
     name: str = ""
     """By default, that of the file which defines it."""
     summary: str = ""
     rounds: int = 4
+    """An event-driven protocol has 0, whatever is given."""
     kinds: Sequence[str] = ()
     """The kinds of message. A listed one takes one byte in a frame; any other is spelt out."""
     options: Mapping[str, Option] = field(default_factory=dict)
@@ -145,15 +149,9 @@ class Protocol:
 
     def __post_init__(self) -> None:
         check_fields(self, name=TEXT, rounds=NUMBER, kinds=LIST, options=DICT, work=FUNCTION, unfit=FUNCTION)
-        for given, bases, name in ((self.tx, (Tx, BatchTx), "Tx"), (self.rx, (Rx, BatchRx), "Rx")):
-            if not (isinstance(given, type) and issubclass(given, bases)):
-                raise InputError(
-                    f"Protocol(tx, rx) needs a subclass of {name} or Batch{name}, not {shown(given)}."
-                )
-        if getattr(self.tx, "__abstractmethods__", None):
-            raise InputError(
-                f"{self.tx.__name__} needs a method decide(self, inbox) that returns a candidate."
-            )
+        self._check_nodes()
+        if self.is_event_driven:
+            object.__setattr__(self, "rounds", 0)
         if isinstance(self.kinds, str) or not all(isinstance(kind, str) for kind in self.kinds):
             raise InputError('The kinds of a protocol are a list of names, such as ["rts", "cts"].')
         if not (self.send_if is None or callable(self.send_if)):
@@ -167,6 +165,37 @@ class Protocol:
                 raise InputError(f"An option cannot be called '{name}'. Give it another Python name.")
             if not isinstance(option, Option) or option.convert(option.default) is None:
                 raise InputError(f"Declare option '{name}' as Option(default, ...), with a default in range.")
+
+    def _check_nodes(self) -> None:
+        for given, name, bases in (
+            (self.tx, "Tx", (Tx, BatchTx, EventTx)),
+            (self.rx, "Rx", (Rx, BatchRx, EventRx)),
+        ):
+            if not (isinstance(given, type) and issubclass(given, bases)):
+                raise InputError(
+                    f"Protocol(tx, rx) needs a subclass of {name}, Batch{name} or Event{name}, "
+                    f"not {shown(given)}."
+                )
+        if getattr(self.tx, "__abstractmethods__", None):
+            raise InputError(
+                f"{self.tx.__name__} needs a method decide(self, inbox) that returns a candidate."
+            )
+        if self.is_event_driven != issubclass(self.rx, EventRx):
+            raise InputError(
+                f"Only one of {self.tx.__name__} and {self.rx.__name__} is event-driven. "
+                "An EventTx needs an EventRx, and a round-based TX needs a round-based RX."
+            )
+        if self.is_event_driven and self.send_if:
+            raise InputError("send_if filters the frames of rounds. Let your handlers decide what to send.")
+        if self.controller is not None:
+            if not (isinstance(self.controller, type) and issubclass(self.controller, Controller)):
+                raise InputError(f"controller needs a subclass of Controller, not {shown(self.controller)}.")
+            if not self.is_event_driven:
+                raise InputError("A controller needs event-driven nodes. Subclass EventTx and EventRx.")
+
+    @property
+    def is_event_driven(self) -> bool:
+        return issubclass(self.tx, EventTx)
 
     def __reduce__(self) -> Any:
         """Plain pickle carries neither a lambda nor a plug-in's file. Shipping does, and is loaded late."""

@@ -9,6 +9,8 @@ from bpnet.protocols.glance.nodes import GLANCE
 from bpnet.protocols.reference import REFERENCE_ALGORITHMS
 from bpnet.protocols.reference.benefit import BENEFIT
 from bpnet.protocols.rota.nodes import ROTA
+from bpnet.protocols.wifi.co_sr import CO_SR
+from bpnet.protocols.wifi.dcf import DCF
 
 SHIPPED = {
     protocol.name: protocol
@@ -25,5 +27,7 @@ SHIPPED = {
         ACCORD,
         GLANCE,
         ROTA,
+        DCF,
+        CO_SR,
     )
 }

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _FREE_SPACE_AT_1M_DB = 38.46
 """At 2 GHz."""
 _INDOOR_DB_PER_M = 0.7
 """For the furniture and inner walls of a flat, on top of free space."""
+_TGAX_KNEE_M = {"tgax-residential": 5.0, "tgax-enterprise": 10.0}
+"""Beyond this distance, the exponent of the loss is 3.5 and no longer 2."""
 _SHADOWING_MARGIN = 3.0
 """The search allows for a pair whose shadowing is this many deviations in its favour."""
 _FARTHEST_M, _DISTANCES = 1e7, 4000
@@ -56,6 +58,10 @@ class Layout(ABC):
         """How far these links' RXs stand above those links' TXs."""
         return 0.0
 
+    def of_one_end(self, end: int) -> "Layout":
+        """Give the layout between two TXs (0) or two RXs (1)."""
+        return self
+
     def loss_db(self, tx: Floats, rx: Floats, serving: Mask, rise_m: Floats | float = 0.0) -> Floats:
         distance_m = np.maximum(np.hypot(np.hypot(*(rx - tx).T), rise_m), self.min_distance_m)
         return self.distance_loss_db(distance_m) + self.extra_loss_db(tx, rx, serving)
@@ -75,6 +81,9 @@ class Apartments(Layout):
     flat_m: float = 10.0
     wall_loss_db: float = 10.0
     most_walls: float = math.inf
+    loss: str = "femto"
+    carrier_ghz: float = 5.0
+    """For the losses of IEEE 802.11 TGax."""
 
     def place(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         row, column = np.divmod(np.sort(rng.choice(self.flats, self.links, replace=False)), self.columns)
@@ -88,7 +97,11 @@ class Apartments(Layout):
         return tx, corner + _bounced(rx - corner + path_m, self.flat_m)
 
     def distance_loss_db(self, distance_m: Floats) -> Floats:
-        return _FREE_SPACE_AT_1M_DB + 20 * np.log10(distance_m) + _INDOOR_DB_PER_M * distance_m
+        if self.loss == "femto":
+            return _FREE_SPACE_AT_1M_DB + 20 * np.log10(distance_m) + _INDOOR_DB_PER_M * distance_m
+        knee_m, at_1m_db = _TGAX_KNEE_M[self.loss], 40.05 + 20 * math.log10(self.carrier_ghz / 2.4)
+        near_m, far_m = np.minimum(distance_m, knee_m), np.maximum(distance_m, knee_m)
+        return at_1m_db + 20 * np.log10(near_m) + 35 * np.log10(far_m / knee_m)
 
     def extra_loss_db(self, tx: Floats, rx: Floats, serving: Mask) -> Floats:
         walls = np.abs(tx // self.flat_m - rx // self.flat_m).sum(axis=-1)
@@ -149,6 +162,10 @@ class Surveyed(Layout):
 
     def place(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         return self.tx_m[:, :2], self.rx_m[:, :2]
+
+    def of_one_end(self, end: int) -> Layout:
+        places_m = (self.tx_m, self.rx_m)[end]
+        return replace(self, tx_m=places_m, rx_m=places_m)
 
     def rise_m(self, tx_link: Ints, rx_link: Ints) -> Floats | float:
         return self.rx_m[rx_link, 2] - self.tx_m[tx_link, 2] if self.tx_m.shape[1] > 2 else 0.0

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
@@ -114,7 +114,7 @@ class FadingNetwork(Network, Generic[Model]):
     def placed(self) -> bool:  # type: ignore[override]
         return not isinstance(self.source, np.ndarray)
 
-    def only(self, seed: int, drops: range) -> Network:
+    def only(self, seed: int, drops: range) -> Self:
         stack = self.source
         if not isinstance(stack, np.ndarray) or len(stack) <= len(drops):
             return self
@@ -166,6 +166,11 @@ class FadingNetwork(Network, Generic[Model]):
 class RadioNetwork(FadingNetwork[Layout]):
     step_m: float = 0.0
     """How far the links of a layout move in a slot."""
+    peers: tuple["RadioNetwork", ...] = ()
+    """For gains from a file, those between the TXs and those between the RXs, once they have been read."""
+
+    def only(self, seed: int, drops: range) -> "RadioNetwork":
+        return replace(super().only(seed, drops), peers=tuple(each.only(seed, drops) for each in self.peers))
 
     @property
     def links(self) -> int:

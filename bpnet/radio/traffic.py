@@ -49,6 +49,7 @@ class Queues:
         self._passed = np.zeros_like(self._waiting)
         self._head_born = np.zeros_like(self._waiting)
         self._credit = np.zeros((len(drops), links))
+        self._unserved = np.zeros_like(self._waiting)
         self._drop = np.arange(len(drops))[:, None]
 
     def admit(self, slot: int, rule: str) -> Floats:
@@ -72,9 +73,21 @@ class Queues:
     @property
     def waiting(self) -> Floats:
         """[drops, links] the packets in all of each link's queues."""
-        packets = np.zeros(self._credit.shape)
-        np.add.at(packets, (self._drop, self._link), self._waiting)
-        return packets
+        return self._by_link(self._waiting)
+
+    @property
+    def sendable(self) -> Floats:
+        """[drops, links] the rate at which each link would just empty the queue that it serves in this slot.
+
+        It errs upwards, so that rounding leaves no part of a packet behind.
+        """
+        packets = self._by_link(self._waiting * self._served)
+        return np.maximum(packets * (1 + 1e-12) - self._credit, 0.0) / self._packets_per_rate
+
+    @property
+    def refilled(self) -> Mask:
+        """[drops, links] which links had run out of packets to send, and have some in this slot."""
+        return (self._by_link(self._unserved) == 0) & (self.sendable > 0)
 
     def serve(self, slot: int, rates: Floats) -> Floats:
         """Move whole packets at the rates [drops, links], and give the rates that they came to.
@@ -85,10 +98,10 @@ class Queues:
         capacity, self._credit = np.divmod(self._credit + offered, 1.0)
         moved = np.minimum(self._waiting, capacity[:, self._link]).astype(np.int64) * self._served
         self._waiting -= moved
+        self._unserved = self._waiting * self._served
         self._passed += moved
         self._delivered[:, slot] = moved[:, self._last]
-        carried = np.zeros(rates.shape)
-        np.add.at(carried, (self._drop, self._link), moved / self._packets_per_rate)
+        carried = self._by_link(moved / self._packets_per_rate)
         moved[:, self._last] = 0
         self._waiting += np.roll(moved, 1, axis=1)
         self._backlog[:, slot] = np.add.reduceat(self._waiting, self._first, axis=1)
@@ -107,6 +120,11 @@ class Queues:
             "backlog": self._backlog,
             "delay_slots": inside.sum(axis=1),
         }
+
+    def _by_link(self, by_hop: Ints | Floats) -> Floats:
+        sums = np.zeros(self._credit.shape)
+        np.add.at(sums, (self._drop, self._link), by_hop)
+        return sums
 
     def _head_slots(self, slot: int) -> Ints:
         """The slot in which the packet at the head of each queue entered the network."""

@@ -111,7 +111,8 @@ def make_scheme(name: str, spec: str | Protocol, settings: Mapping[str, object])
     rule = Option(0, least=min(protocol.rounds, 1), most=MAX_ROUNDS if protocol.rounds else 0)
     rounds = rule.convert(given)
     if rounds is None:
-        allowed = rule.allowed if protocol.rounds else "0, as it sends nothing"
+        why = "it is event-driven" if protocol.is_event_driven else "it sends nothing"
+        allowed = rule.allowed if protocol.rounds else f"0, as {why}"
         raise InputError(f"The rounds of '{protocol.name}' must be {allowed}, not {shown(given)}.")
     return Scheme(name, protocol, int(rounds), protocol.settings(options))
 
@@ -203,6 +204,7 @@ def _describe(spec: str) -> dict[str, Any]:
         "source": source,
         "summary": protocol.summary,
         "rounds": protocol.rounds,
+        "event_driven": protocol.is_event_driven,
         "options": {name: _option(option) for name, option in protocol.options.items()},
         "claims": {cost: claim for cost, claim in vars(protocol.claims).items() if claim},
     }

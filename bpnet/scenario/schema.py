@@ -88,6 +88,8 @@ class Apartments(Sparse):
     flat_m: Positive = 10.0
     wall_loss_db: Spread = 10.0
     walls: Literal["each", "once"] = "each"
+    loss: Literal["femto", "tgax-residential", "tgax-enterprise"] = "femto"
+    carrier_ghz: Positive = 5.0
     speed_mps: Speed = 0.0
     shadowing_db: Spread = 10.0
     min_distance_m: Positive = 1.0
@@ -263,6 +265,9 @@ class Channel(Section):
     medium: Literal["ideal", "air", "backhaul"] = "ideal"
     every_slots: Count = 1
     latency_ms: Duration = 1.0
+    jitter_ms: Duration = 0.0
+    compute_us: Duration = 0.0
+    start_spread_us: Duration = 0.0
     stop_when_silent: bool = False
     tx_cross_gains: Literal["fresh", "mean"] = "fresh"
     precision_bits: Literal[64, 32, 16, 8] = 64
@@ -283,6 +288,9 @@ class AirTime(Section):
     preamble_us: Duration = 8.0
     turnaround_us: Duration = 20.0
     turns: Annotated[int, Field(ge=0, le=4096)] = 0
+    control_sinr_db: Decibels | None = None
+    sense_dbm: Decibels = -82.0
+    sense_us: Duration = 4.0
 
 
 class Trace(Section):

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
+from bpnet.channel.addresses import CONTROLLER
 from bpnet.channel.air import Air
-from bpnet.channel.ledger import Role
 from bpnet.channel.medium import Conditions, Outage
 from bpnet.emulator.scheme import Scheme, Task
 from bpnet.errors import InputError
@@ -14,6 +14,8 @@ from bpnet.radio.world import World
 from bpnet.scenario import schema
 from bpnet.scenario.to_world import check_links
 
+_LONGEST_DROP_MS = 1e9
+"""Up to this time, a float holds every nanosecond."""
 _MOST_BITS_PER_HZ = 1000
 """No SINR reaches this, and a larger power of 2 would overflow."""
 
@@ -28,7 +30,12 @@ def build_task(scenario: schema.Scenario, scheme: Scheme, world: World) -> Task:
         stop_when_silent=channel.stop_when_silent and channel.medium != "ideal",
         latency_ms=channel.latency_ms if channel.medium == "backhaul" else None,
         air=_air(scenario) if channel.medium == "air" else None,
+        jitter_ms=channel.jitter_ms if channel.medium == "backhaul" else 0.0,
+        compute_us=channel.compute_us,
+        start_spread_us=channel.start_spread_us,
     )
+    if scheme.is_event_driven:
+        _refuse_unfit_for_events(scenario, scheme)
     if (wait_slots := conditions.schedule(scheme.rounds).wait_slots) >= scenario.slots:
         raise InputError(
             f"{scheme.rounds} round(s) of '{scheme.name}' take {conditions.backhaul_ms(scheme.rounds):g} ms "
@@ -53,10 +60,11 @@ def build_faults(channel: schema.Channel, world: World) -> Conditions:
         check_links(
             [*outage.silent_tx, *outage.silent_rx, *outage.cut_off], len(world.links), "channel.outages"
         )
-        by_role: dict[Role, list[int]] = {"tx": outage.silent_tx, "rx": outage.silent_rx}
+        by_role = {"tx": outage.silent_tx, "rx": outage.silent_rx}
         silent = tuple((role, link) for role, links in by_role.items() for link in links)
         if not (silent or outage.cut_off):
-            silent = tuple((role, link) for role in by_role for link in range(len(world.links)))
+            links = range(len(world.links))
+            silent = (*((role, link) for role in by_role for link in links), (CONTROLLER, len(links)))
         outages.append(Outage(outage.slots[0], outage.slots[1], silent, tuple(outage.cut_off)))
     plain = {"precision_bits", "loss", "burst_rounds", "range_m", "delay_rounds", "delay_probability"}
     return Conditions(**channel.model_dump(include=plain), outages=tuple(outages))
@@ -75,4 +83,25 @@ def _air(scenario: schema.Scenario) -> Air:
         )
     bits_per_hz = min(scenario.airtime.control_mbps / scenario.radio.bandwidth_mhz, _MOST_BITS_PER_HZ)
     least_sinr = 10 ** (scenario.rate.gap_db / 10) * (2**bits_per_hz - 1)
-    return Air(**scenario.airtime.model_dump(exclude={"slot_ms"}), least_sinr=least_sinr)
+    if scenario.airtime.control_sinr_db is not None:
+        least_sinr = 10 ** (scenario.airtime.control_sinr_db / 10)
+    given = scenario.airtime.model_dump(exclude={"slot_ms", "control_sinr_db"})
+    return Air(**given, least_sinr=least_sinr, bandwidth_mhz=scenario.radio.bandwidth_mhz)
+
+
+def _refuse_unfit_for_events(scenario: schema.Scenario, scheme: Scheme) -> None:
+    if not 1e-6 <= scenario.airtime.slot_ms <= _LONGEST_DROP_MS / scenario.slots:
+        raise InputError(
+            f"'{scheme.name}' is event-driven, so time is kept in whole nanoseconds. A slot must last "
+            f"at least one of them, and a drop at most {_LONGEST_DROP_MS:g} ms. Change airtime.slot_ms."
+        )
+    if scenario.channel.medium != "air":
+        return
+    cure = 'Set channel.medium = "backhaul" or "ideal"'
+    if scheme.protocol and scheme.protocol.controller:
+        raise InputError(f"'{scheme.name}' has a controller, which has no place on the air. {cure}.")
+    if not isinstance(scenario.candidates, schema.PowerLevels):
+        raise InputError(
+            f"'{scheme.name}' is event-driven. On the air its frames and its data share one band and one "
+            f'antenna, so it cannot choose {scenario.candidates.kind}. {cure}, or candidates.kind = "levels".'
+        )

@@ -18,7 +18,7 @@ from bpnet.results.writing.batches import BatchSaver, pending_drops, remove_batc
 from bpnet.results.writing.final_files import finish
 from bpnet.results.writing.folder import RUN, Destination, NotResumable, claimed, is_empty
 from bpnet.results.writing.identity import prepare
-from bpnet.results.writing.recording import BatchRecorder, Tracing, scheme_header
+from bpnet.results.writing.recording import SAMPLE_MS, BatchRecorder, EventRecorder, Tracing
 from bpnet.scenario.loading import Study
 from bpnet.scenario.plugins import FROM_PYTHON
 from bpnet.study.progress import Listener, progress_of
@@ -69,10 +69,16 @@ class Run:
         tracing = Tracing(scenario.trace.drops, scenario.trace.slots) if self.trace else None
         for index, scheme in enumerate(study.schemes):
             pending = pending_drops(self.folder, index, scenario.drop_range)
-            header = traces.header(scenario) + scheme_header(scheme)
-            recorder = partial(BatchRecorder, header, scenario.first_drop, tracing)
+            header = traces.header(scenario, study.schemes) + traces.scheme_header(
+                scheme, len(study.world.links)
+            )
+            task, given = study.task(scheme), (header, scenario.first_drop, tracing)
+            recorder: Callable[[], BatchRecorder] = partial(BatchRecorder, *given)
+            if scheme.is_event_driven:
+                sample_slots = task.conditions.slots_for(task.conditions.start_spread_us / 1000 + SAMPLE_MS)
+                recorder = partial(EventRecorder, *given, int(sample_slots))
             sink = _SchemeSink(self, index, scenario.drops - sum(map(len, pending)))
-            works.append(Work(study.task(scheme), pending, sink, recorder, known_sample=study.sample))
+            works.append(Work(task, pending, sink, recorder, known_sample=study.sample))
         self._unfinished = len(works)
         return works
 

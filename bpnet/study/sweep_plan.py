@@ -144,7 +144,7 @@ def inputs_of(study: Study) -> dict[str, str]:
     def of(scheme: Scheme) -> str:
         shared = _settings(study.scenario.of_scheme(scheme.name))
         channel, _ = shared.pop("channel"), shared.pop("schemes")
-        if not scheme.rounds:
+        if not scheme.sends:
             # There are no frames for the control channel to harm or hold up.
             channel = {key: channel[key] for key in _OF_GAINS if scheme.protocol and key in channel}
         own = study.scenario.schemes[scheme.name], study.code_hashes.get(scheme.name)

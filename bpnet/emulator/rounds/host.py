@@ -79,7 +79,16 @@ class RoundHost(Host):
         # A cell without users has no edges, and no nodes.
         own = {role: rows & (region.graph.users_of(np.arange(len(rows))) > 0) for role, rows in own.items()}
         self._shards: dict[Role, Shard] = {
-            role: wire(region, job.drops, placement, index, role, job.world.links.counts, self._group_size)
+            role: wire(
+                region.graph,
+                region.positions,
+                job.drops,
+                placement,
+                index,
+                role,
+                job.world.links.counts,
+                self._group_size,
+            )
             for role in ROLES
             # Without rounds, RXs are never stepped.
             if protocol and own[role].any() and (job.scheme.rounds or role == "tx")

@@ -10,7 +10,7 @@ from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import Ledger
 from bpnet.channel.receiver import FrameReceiver
 from bpnet.channel.sender import FrameSender
-from bpnet.emulator.decisions import LONGEST_PATTERN, stacked
+from bpnet.emulator.decisions import LONGEST_PATTERN, as_patterns, stacked
 from bpnet.emulator.engine import ShownValues
 from bpnet.emulator.failures import BadDecision, BrokenRule
 from bpnet.emulator.placement import Shard
@@ -95,13 +95,7 @@ class Stepper(ABC):
     def checked_patterns(self, given: Any, site: Site, shape: tuple[int, ...]) -> Ints:
         """Give [nodes, K] from what `decide` returned. `shape` is that of one candidate for each node."""
         count = site.candidates.shape[1]
-        try:
-            choices = np.asarray(given)
-        except ValueError:  # Its rows differ in length.
-            choices = np.zeros(0)
-        patterns = choices[..., None] if choices.shape == shape else choices
-        fits = patterns.shape[:-1] == shape and patterns.ndim and 1 <= patterns.shape[-1] <= LONGEST_PATTERN
-        if not (fits and patterns.dtype.kind in "iub" and patterns.min() >= 0 and patterns.max() < count):
+        if (patterns := as_patterns(given, count, shape)) is None:
             wanted = f"an array of {shape[0]} whole number(s)" if shape else "a whole number"
             raise BadDecision(
                 f"{self.node_class.__name__}.decide returned {shown(given, 80)}. It must return the index "
@@ -109,7 +103,7 @@ class Stepper(ABC):
                 f"{LONGEST_PATTERN} indices {'in each row' if shape else 'in a list'}.",
                 self.node_class.decide,
             )
-        return patterns.astype(np.int64).reshape(-1, patterns.shape[-1])
+        return patterns
 
     @abstractmethod
     def _start(self) -> None: ...

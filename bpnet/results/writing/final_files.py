@@ -30,7 +30,6 @@ from bpnet.results.storage import (
 )
 from bpnet.results.writing.batches import add_time, batch_path, saved_batches
 from bpnet.results.writing.csv_files import Column, write_long_csv
-from bpnet.results.writing.recording import scheme_header
 from bpnet.scenario.loading import Study
 
 Files = dict[str, bytes]
@@ -63,6 +62,7 @@ def finish(folder: Path, study: Study, trace: bool, backend: str) -> None:
     entries = {
         scheme.name: {
             "rounds": scheme.rounds,
+            **({"event_driven": True} if scheme.is_event_driven else {}),
             **summarise(
                 schemes[scheme.name], search, study.task(scheme).conditions.schedule(scheme.rounds).hold_slots
             ),
@@ -157,9 +157,9 @@ def _pages(batches: list[Path], abouts: list[Any]) -> dict[tuple[str, int, str],
 
 def _join_traces(folder: Path, study: Study, parts: list[list[Path]]) -> None:
     with atomically(folder / "trace.msgpack") as file:
-        file.write(traces.header(study.scenario))
+        file.write(traces.header(study.scenario, study.schemes))
         for scheme, batches in zip(study.schemes, parts, strict=True):
-            file.write(scheme_header(scheme))
+            file.write(traces.scheme_header(scheme, len(study.world.links)))
             for path in batches:
                 with path.with_suffix(".trace").open("rb") as part:
                     shutil.copyfileobj(part, file)

@@ -12,9 +12,9 @@ import numpy as np
 
 from bpnet.channel.air import Cause
 from bpnet.channel.ledger import ROLES, Count, Ledger
+from bpnet.channel.traced_events import TracedEvent
 from bpnet.emulator.coordinator import BatchResult, Recorder
 from bpnet.emulator.engine import SlotRecord
-from bpnet.emulator.scheme import Scheme
 from bpnet.model.arrays import Floats, Ints, Mask
 from bpnet.radio.cells import CellNetwork
 from bpnet.radio.deployments import Deployment
@@ -27,6 +27,8 @@ SAMPLE_LINKS = 64
 """The sample slot keeps the edges and shown values of this many links."""
 SAMPLE_FRAME_LINKS = 16
 """And the frames of this many."""
+SAMPLE_MS, SAMPLE_RECORDS = 25.0, 2000
+"""Of event-driven nodes, it keeps what begins within so long of the last start, up to so many records."""
 
 
 class BatchRecord(NamedTuple):
@@ -64,7 +66,7 @@ class BatchRecorder(Recorder):
         if self._tracing:
             drops = self._traced_drops(episode, slot)
             self._frames += traces.records(t for t in decided.traced if drops[t.drop - episode.drops.start])
-        if self._is_sample(episode, slot):
+        if (slot, episode.drops.start) == (0, self._first_drop):
             senders = set(central_links(episode)[:SAMPLE_FRAME_LINKS].tolist())
             frames = (t for t in decided.traced if t.drop == episode.drops.start and t.sender in senders)
             self._files = {
@@ -102,8 +104,34 @@ class BatchRecorder(Recorder):
         return slot == 0 and episode.drops.start == self._first_drop
 
 
-def scheme_header(scheme: Scheme) -> bytes:
-    return traces.scheme_header(scheme.name, scheme.protocol.kinds if scheme.protocol else ())
+class EventRecorder(BatchRecorder):
+    """Event-driven nodes have no rounds to sample. So their sample trace is the start of the first drop."""
+
+    def __init__(self, header: bytes, first_drop: int, tracing: Tracing | None, sample_slots: int) -> None:
+        super().__init__(header, first_drop, tracing)
+        self._sample_slots, self._sample = sample_slots, list[TracedEvent]()
+
+    def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:
+        """A record comes when it is complete, which may be some slots after it began."""
+        super().saw(episode, slot, decided, rates)
+        if self._tracing and decided.events:
+            traced = {began: self._traced_drops(episode, began) for began in {e.slot for e in decided.events}}
+            first = episode.drops.start
+            self._frames += traces.event_records(e for e in decided.events if traced[e.slot][e.drop - first])
+        if sampled := [
+            e for e in decided.events if e.drop == self._first_drop and e.slot < self._sample_slots
+        ]:
+            links = {*central_links(episode)[:SAMPLE_FRAME_LINKS].tolist(), episode.links}
+            self._sample += [each for each in sampled if each.node // 2 in links]
+            del self._sample[SAMPLE_RECORDS:]
+
+    def record(self, played: BatchResult) -> BatchRecord:
+        if played.drops.start == self._first_drop:
+            self._files["sample.msgpack"] = self._header + traces.event_records(self._sample) + traces.END
+        return super().record(played)
+
+    def _is_sample(self, episode: Episode, slot: int) -> bool:
+        return slot < self._sample_slots and episode.drops.start == self._first_drop
 
 
 def _arrays(played: BatchResult) -> dict[str, Any]:
