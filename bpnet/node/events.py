@@ -98,6 +98,8 @@ def _backlog(node: Any) -> Any:
 class LinkEnd(EventNode, SingleNode):
     """What an event-driven TX and RX share."""
 
+    partner: Known[Any]
+    """The address of the other end of the node's link."""
     backlog_packets: Known[Any] = Known(_backlog)
     busy: Known[bool] = Known(lambda node: node._line.busy)
     """On the air, whether the node senses the channel as busy."""
@@ -121,8 +123,7 @@ class LinkEnd(EventNode, SingleNode):
 
 
 class EventTx(LinkEnd):
-    partner: Known[Address] = Known(lambda node: ("rx", node.link))
-    """The address of the link's RX."""
+    partner = Known(lambda node: ("rx", node.link))
 
     def on_packet(self) -> None:
         """A packet has reached the link's empty queue."""
@@ -137,8 +138,7 @@ class EventTx(LinkEnd):
 
 
 class EventRx(LinkEnd, SingleRx):
-    partner: Known[Address] = Known(lambda node: ("tx", node.link))
-    """The address of the link's TX."""
+    partner = Known(lambda node: ("tx", node.link))
 
     def on_data(self, bits: float) -> None:
         """On the air, a burst from the link's TX has ended, and has delivered so many bits."""

@@ -2,9 +2,11 @@
 
 from bpnet.protocols.accord import ACCORD
 from bpnet.protocols.baselines import REUSE_1, REUSE_3, SERVING_ONLY, SOFT_REUSE
+from bpnet.protocols.bp.asynchronous import ASYNC_BP
 from bpnet.protocols.bp.exact import EXACT
 from bpnet.protocols.bp.first_order import FIRST_ORDER
 from bpnet.protocols.bp.gaussian import GAUSSIAN
+from bpnet.protocols.controller.nodes import CONTROLLER
 from bpnet.protocols.glance.nodes import GLANCE
 from bpnet.protocols.reference import REFERENCE_ALGORITHMS
 from bpnet.protocols.reference.benefit import BENEFIT
@@ -27,6 +29,8 @@ SHIPPED = {
         ACCORD,
         GLANCE,
         ROTA,
+        ASYNC_BP,
+        CONTROLLER,
         DCF,
         CO_SR,
     )

@@ -2,7 +2,7 @@
 
 It is in the spirit of IEEE 802.11bn, but it is not that standard's procedure. One exchange has five steps.
 
-1. The winner broadcasts an `invite`, which asks the RXs that it has not heard for longest to report.
+1. The winner broadcasts an `invite`, which asks some RXs to report. If all reports are fresh, it skips to 3.
 2. Each of those broadcasts a `report` of its gains and its mean rate. Every TX that decodes it keeps it.
 3. The winner broadcasts a `trigger`, with the set of links that has the largest weighted sum rate.
 4. Those links send their bursts together. From the trigger, all TXs update the mean rates that they know.
@@ -47,7 +47,7 @@ class CoSrTx(_RateMeter, Contender):
     def start(self) -> None:
         self.neighbourhood = Neighbourhood(self.neighbours, 1000 * self.options.memory_ms, self.rate_of)
         self.report_us, self.ack_us = self.turn_us(), self.frame_us("ack", to=self.partner)
-        self.is_engaged = False
+        self.is_engaged = self.is_bursting = False
         self.try_again()
 
     def on_packet(self) -> None:
@@ -70,21 +70,28 @@ class CoSrTx(_RateMeter, Contender):
         return self.neighbourhood
 
     def win(self) -> None:
-        known, self.is_engaged = self.up_to_date(), True
+        self.is_engaged = True
+        if not (asked := self.due_to_report()):
+            return self.trigger()
+        self.broadcast("invite", asked)
+        self.set_timer("trigger", self.frame_us("invite", asked) + len(asked) * self.report_us + SIFS_US)
+
+    def due_to_report(self) -> list[int]:
+        """Give the links whose reports are overdue. An RX that is out of reach would waste its turn."""
+        known, options = self.neighbourhood, self.options
         snr = np.array(list(self.gains.values())) * self.powers_w[self.loudest] / self.noise[0]
-        # An RX out of reach would only waste its turn.
-        heard_at_us = np.where(snr >= 10 ** (self.options.reach_db / 10), known.heard_at_us, np.inf)
+        age_us = np.where(snr >= 10 ** (options.reach_db / 10), self.now_us - known.heard_at_us, -np.inf)
         if not known.knows(self.link):
-            heard_at_us[0] = -np.inf
-        asked = [
-            each
-            for each in np.argsort(heard_at_us, kind="stable")[: self.options.reports]
-            if heard_at_us[each] < np.inf
-        ]
-        known.heard_at_us[asked] = self.now_us
-        invite = self.own_code(), *(self.neighbours[place] for place in asked)
-        self.broadcast("invite", invite)
-        self.set_timer("trigger", self.frame_us("invite", invite) + len(asked) * self.report_us + SIFS_US)
+            age_us[0] = np.inf
+        oldest = np.argsort(-age_us, kind="stable")[: options.reports]
+        due = oldest[age_us[oldest] >= 1000 * options.report_ms]
+        known.heard_at_us[due] = self.now_us
+        return [self.neighbours[place] for place in due]
+
+    def trigger(self) -> None:
+        members = {link: rate_code(rate) for link, rate in self.up_to_date().best_set().items()}
+        self.broadcast("trigger", trigger := (self.own_code(), members))
+        self.follow(members, self.frame_us("trigger", trigger))
 
     def on_frame(self, message: Message) -> None:
         known, link = self.neighbourhood, message.sender[1]
@@ -92,20 +99,20 @@ class CoSrTx(_RateMeter, Contender):
         if message.kind == "report":
             known.note_report(link, message.payload)
         elif message.kind == "invite":
-            code, *asked = message.payload
-            known.note_rate(link, code)
-            self.keep_silent(len(asked) * self.report_us + SIFS_US + self.report_us)
+            self.keep_silent(len(message.payload) * self.report_us + SIFS_US + self.report_us)
         elif message.kind == "trigger":
-            self.follow(message.payload, 0.0)
+            code, members = message.payload
+            known.note_rate(link, code)
+            self.follow(members, 0.0)
 
     def keep_silent(self, duration_us: float) -> None:
         self.reserve_until(max(self.reserved_until_us, self.now_us + duration_us))
 
-    def follow(self, trigger: dict[int, int], wait_us: float) -> None:
+    def follow(self, members: dict[int, int], wait_us: float) -> None:
         """Act on a trigger that ends in `wait_us`. It gives the code of each member's rate, by link."""
-        for link, code in trigger.items():
+        for link, code in members.items():
             self.neighbourhood.note_burst(link, code, self.options.txop_us)
-        if self.link in trigger and self.backlog_packets:
+        if self.link in members and self.backlog_packets:
             self.is_engaged = True
             self.withdraw()
             self.cancel_timer("trigger")
@@ -119,17 +126,13 @@ class CoSrTx(_RateMeter, Contender):
     def on_timer(self, name: Any) -> None:
         super().on_timer(name)
         if name == "trigger":
-            trigger = {link: rate_code(rate) for link, rate in self.up_to_date().best_set().items()}
-            self.broadcast("trigger", trigger)
-            self.follow(trigger, self.frame_us("trigger", trigger))
+            self.trigger()
         elif name == "burst":
             self.transmit(self.loudest, self.options.txop_us)
             self.is_bursting = True
         elif name == "done":
             self.idle_since_us = self.now_us
             self.try_again()
-
-    is_bursting = False
 
     def on_sent(self) -> None:
         super().on_sent()
@@ -140,7 +143,7 @@ class CoSrTx(_RateMeter, Contender):
 
 class CoSrRx(_RateMeter, EventRx):
     def on_frame(self, message: Message) -> None:
-        if message.kind == "invite" and self.link in (asked := message.payload[1:]):
+        if message.kind == "invite" and self.link in (asked := message.payload):
             self.set_timer("report", SIFS_US + asked.index(self.link) * self.turn_us())
 
     def on_data(self, bits: float) -> None:
@@ -162,10 +165,11 @@ CO_SR = Protocol(
     kinds=("ack", "invite", "report", "trigger"),
     options={
         "txop_us": TXOP,
-        "reports": Option(1, "How many RXs an invitation asks to report.", least=1, most=16),
+        "reports": Option(3, "The most RXs that one invitation asks to report.", least=1, most=16),
+        "report_ms": Option(1000.0, "An RX is asked only if its last report is so old.", least=0),
         "memory_ms": Option(100.0, "Rates are averaged over about this time.", least=1e-3, most=1e9),
-        "step": Option(2, "The backoff slots for each neighbour that is needier.", least=0, most=1024),
-        "window": Option(4, "The backoff also has a random part, below so many slots.", least=1, most=1024),
+        "step": Option(8, "The backoff slots for each neighbour that is needier.", least=0, most=1024),
+        "window": Option(8, "The backoff also has a random part, below so many slots.", least=1, most=1024),
         "reach_db": Option(
             3.0, "An RX is asked only if the winner reaches it with this SNR.", least=-300, most=300
         ),
