@@ -142,6 +142,7 @@ def gains(scenario: ScenarioSource, *, set: Mapping[str, Any] | None = None) -> 
 
     It has `mean` [drops, rx, tx] before fading; `slots` [drops, slots, rx, tx], with a last axis for
     several bands or for beams; `noise_w` of the whole band; `power_w` [tx]; `candidates_w` [tx, C, bands].
+    `between_txs` and `between_rxs` are [drops, links, links] before fading, or None if the network has none.
     """
     from bpnet.study.gains import gains_of
 

@@ -46,7 +46,8 @@ def trace(
 ) -> None:
     """Print the frames that a run recorded with --trace, one a line.
 
-    Each filter can be repeated, to allow several values.
+    Each filter can be repeated, to allow several values. An event-driven scheme's bursts are printed too.
+    With --kind busy you see when its TXs sensed the carrier, and with --kind shown what its nodes showed.
 
     \b
     Examples:
@@ -54,12 +55,12 @@ def trace(
       bpnet trace one --scheme first-order --node tx2 --round 1 --round 2
       bpnet trace one --kind cts --json
     """
-    from bpnet.results.reading.trace_lines import Filter, chosen_frames, json_line, text_line
+    from bpnet.results.reading.trace_lines import Filter, chosen_records, json_line, text_line
 
     wanted = Filter(schemes or (), drops or (), slots or (), rounds or (), kinds or (), nodes or ())
     line, frame = json_line if as_json else text_line, None
     try:
-        for frame in chosen_frames(source, wanted):
+        for frame in chosen_records(source, wanted):
             print(line(frame))
         sys.stdout.flush()
     except BrokenPipeError:
@@ -93,7 +94,7 @@ def gains(
         raise InputError(f"--out names a file that ends in .npz, and {out} is none. Try: --out gains.npz")
     if path.exists() and not overwrite:
         raise InputError(f"{out} already exists. Add --overwrite to replace it, or give another --out.")
-    arrays = vars(gains_of(scenario, parse_settings(overrides or [], "--set")))
+    arrays = gains_of(scenario, parse_settings(overrides or [], "--set")).arrays()
     with atomically(path) as file:
         np.savez(file, format=1, **arrays)
     print(f"Wrote {out}: {', '.join(f'{name} {list(np.shape(each))}' for name, each in arrays.items())}")

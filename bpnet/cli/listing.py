@@ -32,7 +32,8 @@ def protocols(
         print(json.dumps({"format": LISTING_FORMAT, "protocols": listed}))
         return
     for each in listed:
-        about = each.get("error") or f"{each['rounds']} round(s). {each['summary']}"
+        form = "Event-driven" if each.get("event_driven") else f"{each.get('rounds')} round(s)"
+        about = each.get("error") or f"{form}. {each['summary']}"
         print(printable(f"{each['name']} ({each['source']}): {about}".rstrip()))
         if each.get("options"):
             rows = [

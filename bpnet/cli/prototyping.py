@@ -27,18 +27,22 @@ def new(
     parent: Annotated[
         str | None, flags.flag("--from", "PROTOCOL", "Write a variant of this shipped protocol.")
     ] = None,
+    events: Annotated[bool, flags.flag("--events", "", "Write an event-driven protocol.")] = False,
 ) -> None:
     """Write a small working protocol to start from, or a variant of a shipped one.
 
     \b
     Examples:
       bpnet new mine.py
+      bpnet new mine.py --events
       bpnet new mine.py --from gaussian
     """
     from bpnet.scenario.shipped import describe_scenarios, write_template
 
-    write_template(file, parent)
+    write_template(file, parent, events)
     scenario, rival, fairly = _FIRST_STUDY, parent or "gaussian", []
+    if events and not parent:
+        scenario, rival = "wifi-flats", "dcf"
     if parent:
         tuned = [each["name"] for each in describe_scenarios() if parent in each["schemes"]]
         scenario = _FIRST_STUDY if _FIRST_STUDY in tuned or not tuned else tuned[0]
@@ -105,7 +109,8 @@ def complexity(
 ) -> None:
     """Measure how a protocol's costs grow, and judge its claims.
 
-    The exit status is 1 if a claim fails.
+    It judges the cost of one round, so it takes no event-driven protocol. The exit status is 1 if a claim
+    fails.
 
     \b
     Examples:

@@ -77,7 +77,7 @@ def _estimated(scheme: Measured, entry: dict[str, Any]) -> Row:
     rate, mhz = entry[scenario.measure], scenario.radio.bandwidth_mhz
     net = entry["net_geomean_rate" if scenario.measure == "geomean_rate" else "net_sum_rate"]
     return {
-        "rounds": entry["rounds"],
+        "rounds": _rounds(entry),
         f"{_mean(scheme)}\nbit/s/Hz": f"{rate:.3f}",
         "\nMbit/s": f"{rate * mhz:.2f}",
         "frames\na slot": "-" if central else f"{entry['frames_per_slot']:,.0f}",
@@ -89,17 +89,22 @@ def _estimated(scheme: Measured, entry: dict[str, Any]) -> Row:
 
 def _net_of_overhead(scheme: Measured, entry: dict[str, Any]) -> Row:
     """On the air and on a backhaul, coordination has taken its time out of every rate."""
-    scenario, due, sends = scheme.scenario, entry["messages"]["due"], entry["rounds"] > 0
+    scenario, due, has_rounds = scheme.scenario, entry["messages"]["due"], entry["rounds"] > 0
+    sends = has_rounds or entry.get("event_driven")
     heading = _mean(scheme) if scenario.traffic else f"delivered\n{_mean(scheme)}"
     return {
-        "rounds": entry["rounds"] if sends else "central" if _is_central(scheme) else "baseline",
-        "hold\nslots": entry["hold_slots"] if sends else "-",
+        "rounds": _rounds(entry) if sends else "central" if _is_central(scheme) else "baseline",
+        "hold\nslots": entry["hold_slots"] if has_rounds else "-",
         f"{heading}\nMbit/s": f"{entry[scenario.measure] * scenario.radio.bandwidth_mhz:.2f}",
-        "takes\nms": f"{entry['coordination_ms']:.3f}" if sends else "-",
+        "takes\nms": f"{entry['coordination_ms']:.3f}" if has_rounds else "-",
         "air\ntime": f"{entry['air_share']:.1%}" if sends else "-",
         "too\nweak": f"{entry['too_weak'] / due:.1%}" if due else "-",
         "colli-\nded": f"{entry['collided'] / due:.1%}" if due else "-",
     }
+
+
+def _rounds(entry: dict[str, Any]) -> object:
+    return "events" if entry.get("event_driven") else entry["rounds"]
 
 
 def _users(scheme: Measured, entry: dict[str, Any]) -> Row:

@@ -78,6 +78,13 @@ class GainFormat:
                 raise InputError(f"{source} holds {layout}, so {option(key)} does not apply. Leave it out.")
 
 
+class PeerFormat(GainFormat):
+    """It reads the gains among some nodes of a node-by-node file. Each of its `links` joins a node to itself.
+
+    No such link is a real one, so whatever the file says of it is ignored.
+    """
+
+
 def _given(value: T, is_sound: bool) -> T:
     if not is_sound:
         raise ValueError

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bpnet.arguments import PATH, checked, instance
 from bpnet.errors import Caution, InputError
 from bpnet.files.formats import identify
-from bpnet.files.gain_format import GainFormat, Gains, check_size, option
+from bpnet.files.gain_format import GainFormat, Gains, PeerFormat, check_size, option
 from bpnet.files.matrix import array_matrix, matrix_gains
 from bpnet.files.nodes import named_links
 from bpnet.files.rowwise import listed_pairs, rowwise_gains
@@ -20,7 +20,7 @@ from bpnet.files.text_matrix import text_matrix
 from bpnet.files.values import check_real, refuse_impossible
 from bpnet.model.arrays import Floats
 
-__all__ = ["GainFormat", "Gains", "checked_gains", "read_gains", "read_users_by_stations"]
+__all__ = ["GainFormat", "Gains", "checked_gains", "read_gains", "read_peer_gains", "read_users_by_stations"]
 
 _PLAIN = GainFormat()
 
@@ -38,6 +38,24 @@ def read_users_by_stations(path: str | os.PathLike[str], form: GainFormat = _PLA
     return _read(path, form, square=False)
 
 
+def read_peer_gains(path: Path, form: GainFormat, end: int) -> Gains:
+    """The gains `[instance, link, link]` between the TXs (0) or the RXs (1) of the links that `form` names.
+
+    The two directions of a pair are averaged.
+    """
+    nodes = [(link[end], link[end]) for link in named_links(form)[: form.first]]
+    gains = _read(path, PeerFormat(**{**vars(form), "links": nodes}), square=True)
+    there, back = gains.values, gains.values.swapaxes(1, 2)
+    note, doubtful = f"Read the gains between the {('TXs', 'RXs')[end]} from {path} too.", gains.doubtful
+    if one_way := int(((there > 0) & (back == 0)).any(axis=0).sum()):
+        note += (
+            f" {count(one_way, 'pair')} of them had a gain in only one direction, so the mean is half of it."
+        )
+    if doubtful:
+        note += f" {gains.note}"
+    return replace(gains, values=(there + back) / 2, note=Caution(note) if doubtful or one_way else note)
+
+
 def _read(path: str | os.PathLike[str], form: GainFormat, square: bool) -> Gains:
     content = identify(Path(path))
     check_size((len((form.links or ())[: form.first]),) * 2, content.source)
@@ -51,7 +69,8 @@ def _read(path: str | os.PathLike[str], form: GainFormat, square: bool) -> Gains
             matrix = text_matrix(sheet, form, square)
             form.refuse(sheet.source, "one matrix", "where", "stack")
             gains = matrix_gains(matrix, form, square)
-    note = f"Read {(sheet or content).source} as {gains.note}. {_summary(gains.values, form, square)}"
+    note = f"Read {(sheet or content).source} as {gains.note}."
+    note += "" if isinstance(form, PeerFormat) else f" {_summary(gains.values, form, square)}"
     return replace(gains, note=Caution(note) if gains.doubtful else note)
 
 

@@ -9,13 +9,23 @@ import numpy as np
 from bpnet.errors import InputError
 from bpnet.files.containers import LISTERS, SPARSE, Variable
 from bpnet.files.formats import Content, damage_reported
-from bpnet.files.gain_format import GainFormat, Gains, check_heading_unit, check_size, first_links, option
+from bpnet.files.gain_format import (
+    GainFormat,
+    Gains,
+    PeerFormat,
+    check_heading_unit,
+    check_size,
+    first_links,
+    option,
+)
 from bpnet.files.nodes import chosen_links, link_name, named_links, node_name, role
 from bpnet.files.stations import check_columns, check_transposed
 from bpnet.files.text import dimensions, leaving_out, quoted
 from bpnet.files.values import NO_COUPLING, Place, check_real, linear_gains
 from bpnet.model.arrays import Floats
 
+_BESIDE_THE_GAINS = ("between_txs", "between_rxs")
+"""`bpnet gains` saves these beside the gains from TXs to RXs."""
 _ROUNDING = 1e-3
 """How far a total, as a spreadsheet shows it, may be from the sum of its terms."""
 
@@ -74,6 +84,8 @@ def matrix_gains(matrix: Matrix, form: GainFormat, square: bool) -> Gains:
             left_out.append(f"the {what} {quoted(names[axis][i] for i in unused)}")
     raw = matrix.raw[:, np.array(kept[0])[:, None], kept[1]]
     serving = np.broadcast_to(np.eye(raw.shape[1], raw.shape[2], dtype=bool) & square, raw.shape)
+    if isinstance(form, PeerFormat):
+        raw, serving = np.where(serving, NO_COUPLING[form.unit], raw), np.zeros_like(serving)
     gains, remarks, doubtful = linear_gains(
         raw, serving, form, lambda at: matrix.place((at[0], kept[0][at[1]], kept[1][at[2]]))
     )
@@ -176,6 +188,7 @@ def _choose(variables: dict[str, Variable], form: GainFormat, source: str, squar
             for name, each in variables.items()
             if each.dtype.kind in "fiucV" and _stack_axes(each.shape, square) and each.shape[1] > 1
             if (square or each.shape[-2] > 1) and each.obstacle in ("", SPARSE)
+            if name not in _BESIDE_THE_GAINS or "slots" not in variables
         }
         # Gains over time often lie beside their mean.
         ranks = sorted({len(each.shape) for each in fitting.values()})

@@ -10,7 +10,15 @@ from typing import cast
 import numpy as np
 
 from bpnet.errors import InputError, shown
-from bpnet.files.gain_format import GainFormat, Gains, check_heading_unit, check_size, first_links, option
+from bpnet.files.gain_format import (
+    GainFormat,
+    Gains,
+    PeerFormat,
+    check_heading_unit,
+    check_size,
+    first_links,
+    option,
+)
 from bpnet.files.nodes import (
     Pair,
     chosen_links,
@@ -129,10 +137,13 @@ def rowwise_gains(table: Table, columns: list[int], form: GainFormat, square: bo
         [link[end] for link in links] or natural_order({pair[end] for pair in heard}) for end in (0, 1)
     )
     senders, hearers = ({node: i for i, node in enumerate(dict.fromkeys(nodes))} for nodes in (txs, rxs))
+    has_serving = square and not isinstance(form, PeerFormat)
     used = [
         (row, tx, rx) for (tx, rx), own in heard.items() if tx in senders and rx in hearers for row in own
     ]
-    rows, served = [row for row, _, _ in used], set(links)
+    if square and not has_serving and not (used := [each for each in used if each[1] != each[2]]):
+        return Gains(np.zeros((1, len(links), len(links))), "no row")
+    rows, served = [row for row, _, _ in used], set(links if has_serving else ())
 
     stacked = [table.column("instance")] if table.has("instance") else []
     every = (_name(table, row, j, name) for j in stacked for own in heard.values() for row in own)
@@ -155,7 +166,9 @@ def rowwise_gains(table: Table, columns: list[int], form: GainFormat, square: bo
     repeats = np.bincount(pair[read], minlength=int(np.prod(shape)))
     mean = np.bincount(pair[read], (gains / repeats[pair])[read], repeats.size).reshape(shape)
     order = np.ix_(range(len(instances)), [hearers[rx] for rx in rxs], [senders[tx] for tx in txs])
-    for i, link in np.argwhere(square & (repeats.reshape(shape)[order].diagonal(axis1=1, axis2=2) == 0))[:1]:
+    for i, link in np.argwhere(has_serving & (repeats.reshape(shape)[order].diagonal(axis1=1, axis2=2) == 0))[
+        :1
+    ]:
         raise InputError(
             f"{source}: instance {quoted(list(instances)[i])} has no row for the link "
             f"{quoted(':'.join(links[link]))} itself. Add one."
@@ -214,7 +227,7 @@ def _links(heard: Heard, columns: list[int], form: GainFormat, source: str) -> l
     else:
         names = natural_order(senders | hearers)
         links = [(name, name) for name in names[: first_links(len(names), form, source)]]
-    for tx, rx in (link for link in links if link not in heard):
+    for tx, rx in (link for link in links if link not in heard and not isinstance(form, PeerFormat)):
         if form.links:
             raise InputError(
                 f"{source} has no row from {quoted(tx)} to {quoted(rx)}, so that link has no gain. "

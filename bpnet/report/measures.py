@@ -47,6 +47,10 @@ class SchemeOutcome:
         return self.settings.get("protocol") == "exhaustive"
 
     @property
+    def is_event_driven(self) -> bool:
+        return bool(self.entry.get("event_driven"))
+
+    @property
     def sends(self) -> bool:
         return self.entry["frames_per_slot"] > 0
 

@@ -53,15 +53,16 @@ def kinds_by_scheme(outcomes: list[SchemeOutcome], slots: int) -> dict[str, list
 def _kinds(outcome: SchemeOutcome, slots: int) -> list[MessageKind]:
     """In order of first use. If colours run out, the last kinds are counted together."""
     pages = outcome.entry["by_round"]
-    used = list(
-        dict.fromkeys(label_of(p["role"], p["kind"]) for p in pages if p["broadcasts"] + p["unicasts"])
-    )
+    sending = (p for p in pages if p["broadcasts"] + p["unicasts"])
+    used = list(dict.fromkeys(label_of(p["role"], p["kind"]) if p["round"] else p["kind"] for p in sending))
     own = used if len(used) <= len(PARTS) else used[: len(PARTS) - 1]
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     frames: dict[str, Counter[int]] = defaultdict(Counter)
     for page in pages:
         # The fate of a delivery is booked on the page of its listener.
         sent, heard = (label_of(role, page["kind"]) for role in (page["role"], OTHER[page["role"]]))
+        if not page["round"]:  # Any event-driven node can send to any other, so the kind alone labels it.
+            sent = heard = page["kind"]
         sent, heard = (label if label in own else _OTHERS for label in (sent, heard))
         counts[sent].update({name: page[name] for name in ("broadcasts", "unicasts", "numbers", "bytes")})
         counts[heard].update({name: page[name] for name in ("received", "lost", "late")})

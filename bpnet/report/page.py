@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from bpnet.errors import InputError
 from bpnet.report import answer, cells, curves, messages, tables, timeline
 from bpnet.report.beliefs import beliefs, courses
+from bpnet.report.event_timeline import event_timeline
 from bpnet.report.measures import Measures, SchemeOutcome
 from bpnet.report.messages import MessageKind, by_round, kinds_by_scheme
 from bpnet.report.network_map import MOST_EDGES, network_map
@@ -19,7 +20,7 @@ from bpnet.report.rate_over_time import is_worth_drawing, rate_over_time
 from bpnet.report.style import save, styled, visible
 from bpnet.results.reading.run import Results
 from bpnet.results.storage import DAMAGE, read_json, write_text
-from bpnet.results.traces import read_trace
+from bpnet.results.traces import read_records, read_trace
 from bpnet.scenario import schema
 
 
@@ -49,11 +50,12 @@ def write_report(results: Results) -> Path:
 
 def _page(measures: Measures) -> str:
     results, scenario = measures.results, measures.scenario
+    counts_rounds = not any(each.is_event_driven for each in measures.outcomes)
     overall = {
         "rate-cdf": curves.rate_cdf,
         "utility-cdf": curves.utility_cdf,
         "quality-bytes": curves.against_bytes,
-        "quality-rounds": curves.against_rounds,
+        **({"quality-rounds": curves.against_rounds} if counts_rounds else {}),
         **({"backlog": curves.backlog, "delay-cdf": curves.delay_cdf} if scenario.traffic else {}),
         **({"edge-mean": cells.edge_against_mean} if scenario.has_cells else {}),
         **({"rate-time": rate_over_time} if is_worth_drawing(measures) else {}),
@@ -92,7 +94,11 @@ def _scheme_pictures(measures: Measures, kinds: dict[str, list[MessageKind]]) ->
     for each in measures.outcomes:
         sample, rounds = results.sample(each.name), each.entry["rounds"]
         figures, links = {"map": _map(measures, each, sample)}, sample["watched"][: messages.LINKS]
-        if each.sends:
+        if each.is_event_driven:
+            records = read_records(results.path(each.name, "sample.msgpack"))
+            if figure := event_timeline(records, sample["watched"], each.scenario):
+                figures["events"] = figure, ""
+        elif each.sends:
             figures["messages"] = by_round(kinds[each.name], rounds), ""
             frames, whole = messages.frames_among(
                 read_trace(results.path(each.name, "sample.msgpack")), links

@@ -72,6 +72,12 @@ def _on_nodes(measures: Measures, column: Column) -> Column:
     return column._replace(cells=[_BLANK if each.centralised else cell for each, cell in pairs])
 
 
+def _of_rounds(measures: Measures, column: Column) -> Column:
+    """An event-driven scheme has no rounds, and a 0 would say that it is free."""
+    pairs = zip(measures.outcomes, column.cells, strict=True)
+    return column._replace(cells=[_BLANK if each.is_event_driven else cell for each, cell in pairs])
+
+
 def _shares(measures: Measures) -> list[Column]:
     if measures.reference is None:
         return []
@@ -94,7 +100,9 @@ def answer_table(measures: Measures) -> list[Column]:
     columns = [_with_bars(measures, title, measures.key, measures.mhz, top)]
     columns += [] if measures.scenario.traffic else _shares(measures)
     costs = [
-        _plain("Rounds", "a coordination", [each.entry["rounds"] for each in outcomes], 0),
+        _of_rounds(
+            measures, _plain("Rounds", "a coordination", [each.entry["rounds"] for each in outcomes], 0)
+        ),
         _column(measures, "Frames", "a slot", "frames_per_slot", digits=0),
         _column(measures, "Bytes", "a slot", "bytes_per_slot", digits=0),
         _column(measures, "Air time", "% of the time", "air_share", 100, 1),
@@ -105,15 +113,15 @@ def answer_table(measures: Measures) -> list[Column]:
 
 
 def time_table(measures: Measures) -> list[Column]:
-    """What each scheme's coordination took. One without rounds is a baseline or central, and pays nothing."""
+    """What each scheme's coordination took. A baseline or a central search pays nothing."""
     outcomes = measures.outcomes
 
     def share_of_due(key: str) -> list[float]:
         return [100 * each.entry[key] / max(each.entry["messages"]["due"], 1) for each in outcomes]
 
     columns = [
-        _column(measures, "Coordination", "ms", "coordination_ms", digits=3),
-        _plain("Period", "slots", [each.entry["hold_slots"] for each in outcomes], 0),
+        _of_rounds(measures, _column(measures, "Coordination", "ms", "coordination_ms", digits=3)),
+        _of_rounds(measures, _plain("Period", "slots", [each.entry["hold_slots"] for each in outcomes], 0)),
         _plain("Numbers", "bits each", [each.scenario.channel.precision_bits for each in outcomes], 0),
     ]
     if "air" in measures.media:
@@ -121,17 +129,19 @@ def time_table(measures: Measures) -> list[Column]:
             _plain("Control rate", "Mbit/s", [each.scenario.airtime.control_mbps for each in outcomes]),
             _plain("Too weak", "% of deliveries", share_of_due("too_weak"), 1),
             _plain("Collided", "% of deliveries", share_of_due("collided"), 1),
-            _plain("Overruns", "periods", [each.entry["overruns"] for each in outcomes], 0),
+            _of_rounds(
+                measures, _plain("Overruns", "periods", [each.entry["overruns"] for each in outcomes], 0)
+            ),
         ]
     kinds = [
         each.scenario.channel.medium
-        if each.entry["rounds"]
+        if each.entry["rounds"] or each.is_event_driven
         else "central"
         if each.centralised
         else "baseline"
         for each in outcomes
     ]
-    charged = [each.is_net and each.entry["rounds"] for each in outcomes]
+    charged = [each.is_net and (each.entry["rounds"] or each.is_event_driven) for each in outcomes]
     return [
         Column("Medium", "or role", list(map(TableCell, kinds))),
         *(

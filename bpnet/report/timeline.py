@@ -15,12 +15,12 @@ from bpnet.scenario import schema
 LINKS = 6
 _MOST_SLOT_LINES = 40
 _COLOURS = {"tx": "#9dbfe0", "rx": "#eecc66", "data": "#cfe3cf", "coordination": "#555555", "turn": "#dddddd"}
-_LOSSES = {
+LOSSES = {
     "weak": ("too weak for some", key("#992233", "x", markersize=4.5, markeredgewidth=1.3)),
     "collided": ("collided at some", key(INK, "*", markersize=6)),
     "fault": ("lost to a fault", key(INK, "o", markersize=4, markerfacecolor="white")),
 }
-_BAR: dict[str, Any] = {"linestyle": "-", "linewidth": 6, "solid_capstyle": "butt"}
+BAR: dict[str, Any] = {"linestyle": "-", "linewidth": 6, "solid_capstyle": "butt"}
 
 
 class Period(NamedTuple):
@@ -49,8 +49,8 @@ def timeline(
             losses[sending].update(each.cause for each in frame.deliveries if each.cause)
     named = {"coordination": "coordination", "data": "data", "TX sends": "tx", "RX sends": "rx"}
     named |= {"a turn": "turn"} if period.half_rounds else {}
-    legend = {name: {"color": _COLOURS[part], **_BAR} for name, part in named.items()}
-    legend |= dict(_LOSSES[cause] for cause in _LOSSES if any(cause in each for each in losses.values()))
+    legend = {name: {"color": _COLOURS[part], **BAR} for name, part in named.items()}
+    legend |= dict(LOSSES[cause] for cause in LOSSES if any(cause in each for each in losses.values()))
     figure, whole = chart(legend, height=2.1 + 0.28 * len(links))
     grid = figure.add_gridspec(2, 1, height_ratios=[1, 1 + 1.1 * len(links)])
     whole.set_subplotspec(grid[0])
@@ -106,7 +106,7 @@ def _draw_coordination(
     for node, spans in bars.items():
         axes.broken_barh(spans, (nodes.index(node) - 0.38, 0.76), color=_COLOURS[node[0]], linewidth=0)
     for cause, points in marks.items():
-        axes.plot(*np.transpose(points), **_LOSSES[cause][1])
+        axes.plot(*np.transpose(points), **LOSSES[cause][1])
     axes.set(xlim=(0, 1000 * period.coordination_ms or 1), ylim=(len(nodes) - 0.5, -0.5))
     axes.set_yticks(range(len(nodes)), [f"{role.upper()} {link}" for role, link in nodes])
     axes.set_xlabel("The coordination (\N{MICRO SIGN}s)")

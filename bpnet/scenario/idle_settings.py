@@ -55,14 +55,19 @@ def _gains_change(setup: Setup, given: Any) -> bool:
     return given["radio.fading"] != "none" or setup.scenario.changes
 
 
-_ON_AIR = "airtime.preamble_us airtime.turnaround_us airtime.turns"
-_OF_FRAMES = f"""channel.medium channel.every_slots channel.latency_ms channel.precision_bits channel.loss
-    channel.burst_rounds channel.range_m channel.delay_rounds channel.delay_probability channel.outages
-    channel.stop_when_silent airtime.control_mbps airtime.header_bytes {_ON_AIR}"""
+_OF_ROUNDS = """channel.every_slots channel.burst_rounds channel.delay_rounds channel.delay_probability
+    channel.stop_when_silent airtime.turnaround_us airtime.turns"""
+_OF_SENSING = "airtime.sense_dbm airtime.sense_us"
+_OF_EVENTS = f"channel.jitter_ms channel.compute_us channel.start_spread_us {_OF_SENSING}"
+_ON_AIR = f"airtime.preamble_us airtime.turnaround_us airtime.turns airtime.control_sinr_db {_OF_SENSING}"
+_OF_FRAMES = """channel.medium channel.latency_ms channel.precision_bits channel.loss channel.range_m
+    channel.outages airtime.control_mbps airtime.header_bytes airtime.preamble_us airtime.control_sinr_db"""
 _NEEDS = (
-    _Need(_OF_FRAMES, lambda s, _: s.scheme.rounds, "run a scheme that sends frames"),
+    _Need(f"{_OF_FRAMES} {_OF_ROUNDS}", lambda s, _: s.scheme.sends, "run a scheme that sends frames"),
+    _Need(_OF_ROUNDS, lambda s, _: s.scheme.rounds, "run a scheme that has rounds"),
+    _Need(_OF_EVENTS, lambda s, _: s.scheme.is_event_driven, "run an event-driven scheme"),
     _Need(
-        "channel.latency_ms",
+        "channel.latency_ms channel.jitter_ms",
         lambda _, v: v["channel.medium"] == "backhaul",
         'set channel.medium = "backhaul"',
     ),
@@ -101,7 +106,7 @@ _NEEDS = (
     _Need(
         "airtime.slot_ms",
         lambda s, v: (
-            s.scheme.rounds or s.scenario.traffic or v["radio.doppler_hz"] or v.get("network.speed_mps")
+            s.scheme.sends or s.scenario.traffic or v["radio.doppler_hz"] or v.get("network.speed_mps")
         ),
         "run a scheme that sends frames",
     ),
@@ -149,11 +154,17 @@ _NEEDS = (
         'set a fair utility.kind, such as "log"',
     ),
     _Need("network.flats_per_link", lambda _, v: not v["network.rows"], "leave out network.rows and columns"),
+    _Need("network.carrier_ghz", lambda _, v: v.get("network.loss") != "femto", "choose a TGax network.loss"),
     _Need("network.walls", lambda _, v: v["network.wall_loss_db"], "raise network.wall_loss_db"),
     _Need(
         "candidates.beams",
         lambda _, v: not v["candidates.codebook_file"],
         "leave out candidates.codebook_file",
+    ),
+    _Need(
+        "traffic.idle_links_transmit",
+        lambda s, v: not (s.scheme.is_event_driven and v["channel.medium"] == "air"),
+        "run a scheme that sends its data in slots",
     ),
     _Need(
         "traffic.idle_links_transmit",

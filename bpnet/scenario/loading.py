@@ -22,6 +22,7 @@ from bpnet.protocols.shipped import SHIPPED
 from bpnet.radio.world import Sample, World
 from bpnet.scenario import schema
 from bpnet.scenario.bounds import bounded, parse_toml, usable_path
+from bpnet.scenario.gain_source import with_peer_gains
 from bpnet.scenario.idle_settings import Setup, idle_settings, unrun_schemes
 from bpnet.scenario.overrides import assign, key_path, line_of, validated
 from bpnet.scenario.plugins import (
@@ -136,6 +137,8 @@ def load_study(
             schedule = task.conditions.schedule(scheme.rounds)
             coordinations = math.ceil(scenario.slots / schedule.hold_slots)
             task.refuse_if_unfit(sample.degree, scenario.drops * coordinations)
+            if scheme.is_event_driven and task.conditions.air:
+                world = with_peer_gains(scenario, world, notes)
         setups.append(Setup(scheme, its_own, schedule))
         resolved[name] = {"protocol": spec if isinstance(spec, str) else FROM_PYTHON}
         if scheme.protocol:

@@ -63,6 +63,11 @@ def installed_protocols() -> dict[str, Any]:
     return {point.name: point for point in entry_points(group=ENTRY_POINTS)}
 
 
+def _is_shipped(name: str) -> bool:
+    """The event-driven protocols came late, so one that a user has installed under their name keeps it."""
+    return name in SHIPPED and not (SHIPPED[name].is_event_driven and name in installed_protocols())
+
+
 def protocol(name: str) -> Protocol:
     """A protocol by any name that `schemes` takes. `.changed(...)` makes a variant of it."""
     return load_protocol(name)
@@ -75,7 +80,7 @@ def load_protocol(spec: str | Protocol) -> Protocol:
         found = spec
     elif not isinstance(spec, str):
         raise InputError(f"A protocol is a name, a file or a bpnet.Protocol(tx, rx), not {shown(spec)}.")
-    elif spec in SHIPPED:
+    elif _is_shipped(spec):
         return SHIPPED[spec]
     elif spec in SEARCHES:
         raise InputError(f"'{spec}' is a centralised search: it has no nodes and sends nothing.")
@@ -198,7 +203,7 @@ def _describe(spec: str) -> dict[str, Any]:
             "claims": {},
         }
     protocol = load_protocol(spec)
-    source = "shipped" if spec in SHIPPED else "installed" if spec in installed_protocols() else spec
+    source = "shipped" if _is_shipped(spec) else "installed" if spec in installed_protocols() else spec
     return {
         "name": protocol.name if source == spec else spec,
         "source": source,

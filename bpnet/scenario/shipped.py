@@ -16,11 +16,15 @@ from bpnet.scenario.bounds import usable_path
 
 FORMAT = 1
 """Of the JSON that `bpnet scenarios` prints."""
-TEMPLATE = "best_response.py"
+TEMPLATE, EVENT_TEMPLATE = "best_response.py", "listen_first.py"
 
 _PACKAGE = Path(__file__).parents[1]
 # They lie inside an installed package, and beside it in a checkout.
 _FOLDER = _PACKAGE / "scenarios" if (_PACKAGE / "scenarios").is_dir() else _PACKAGE.parent / "scenarios"
+_SHAPES = (
+    "In shapes, B counts the nodes that step at once, N their neighbours (the own link first), C the "
+    "candidates, X a candidate's entries and Z those of the interference. Never mix rows along B. "
+)
 _WIDTH = 110
 _LIFE = ("start", "step", "decide")
 
@@ -35,20 +39,19 @@ import bpnet
 PARENT = bpnet.protocol("{name}")
 
 
-{tx}
+{nodes}
 
 
-{rx}
-
-
+{ending}
+'''
+_ENDING = '''\
 def send_if(node, kind, new, old):
     """Hold back a frame whose numbers [..., K] are close to the last ones sent. To use it, see below."""
     return abs(new - old).max(axis=-1) > 0.1 * abs(old).max(axis=-1)
 
 
-# Add send_if=send_if to send only what changed, or options={{"times": bpnet.Option(2.0)}} for an option.
-protocol = PARENT.changed(tx=MyTx, rx=MyRx)
-'''
+# Add send_if=send_if to send only what changed, or options={"times": bpnet.Option(2.0)} for an option.
+protocol = PARENT.changed(tx=MyTx, rx=MyRx)'''
 
 
 def shipped_scenarios() -> dict[str, Path]:
@@ -95,15 +98,20 @@ def describe_plugins() -> list[dict[str, Any]]:
     return [{"name": name, "summary": (text or "").partition("\n")[0]} for name, text in docstrings.items()]
 
 
-def write_template(path: Path, parent: str | None) -> None:
-    """A small new protocol, or a variant of the shipped `parent`."""
+def write_template(path: Path, parent: str | None, events: bool = False) -> None:
+    """A small new protocol, event-driven with `events`, or a variant of the shipped `parent`."""
+    if events and parent in SHIPPED and not SHIPPED[parent].is_event_driven:
+        raise InputError(
+            f"'{parent}' has rounds, and so has its variant. Leave out either --events or --from."
+        )
     if path.suffix != ".py":
         raise InputError(f"A protocol's file ends in .py, and {path} does not. Try: bpnet new mine.py")
     if path.stem == parent:
         raise InputError(
             f"The scheme in {path} would have its parent's name. Try: bpnet new mine.py --from {parent}"
         )
-    text = shipped_plugins()[TEMPLATE].read_bytes() if parent is None else variant_text(parent).encode()
+    template = shipped_plugins()[EVENT_TEMPLATE if events else TEMPLATE]
+    text = template.read_bytes() if parent is None else variant_text(parent).encode()
     _write_new({usable_path(path): text})
 
 
@@ -154,18 +162,18 @@ def variant_text(name: str) -> str:
             f"--from takes a shipped protocol with nodes, not '{name}'. {suggest(name, SHIPPED)}"
         )
     parent = SHIPPED[name]
-    return _FILE.format(
-        name=name, about=_about(parent), tx=_subclass(parent, "tx"), rx=_subclass(parent, "rx")
-    )
+    roles, ending = [role for role in ("tx", "rx", "controller") if getattr(parent, role)], _ENDING
+    if parent.is_event_driven:
+        ending = f"protocol = PARENT.changed({', '.join(f'{role}=My{role.title()}' for role in roles)})"
+    nodes = "\n\n\n".join(_subclass(parent, role) for role in roles)
+    return _FILE.format(name=name, about=_about(parent), nodes=nodes, ending=ending)
 
 
 def _about(parent: Protocol) -> str:
     modules = dict.fromkeys(each.__module__ for node in (parent.tx, parent.rx) for each in _own_classes(node))
     text = (
         f"{parent.summary} Its options are in self.options: {', '.join(parent.options) or 'none so far'}. "
-        "In shapes, B counts the nodes that step at once, N their neighbours (the own link first), C the "
-        "candidates, X a candidate's entries and Z those of the interference. Never mix rows along B. "
-        f"The steps' code is in {', '.join(modules)}."
+        f"{'' if parent.is_event_driven else _SHAPES}The steps' code is in {', '.join(modules)}."
     )
     return textwrap.fill(text, _WIDTH)
 

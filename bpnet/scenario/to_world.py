@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bpnet.errors import InputError
-from bpnet.files.gains import GainFormat, read_gains
+from bpnet.files.gains import read_gains
 from bpnet.files.scenario_tables import read_codebook, read_positions, read_rate_table
 from bpnet.model.arrays import Floats
 from bpnet.model.candidates import Bands, Beams, Family
@@ -24,7 +24,7 @@ from bpnet.radio.networks import Network, RadioNetwork
 from bpnet.radio.traffic import Traffic
 from bpnet.radio.world import QUEUE_RULES, Absence, Sample, Weighting, World
 from bpnet.scenario import schema
-from bpnet.scenario.gain_source import FileGains, file_gains
+from bpnet.scenario.gain_source import FileGains, file_gains, format_of
 from bpnet.scenario.own_problem import (
     ProblemSource as ProblemSource,
     load_problem,
@@ -224,11 +224,10 @@ def _source(
             **given, flats=flats, columns=columns, most_walls=1 if walls == "once" else math.inf
         )
     path = Path(given.pop("file"))
-    if isinstance(section, schema.Positions):
-        tx_m, rx_m = read_positions(path, notes)
-        return layouts.Surveyed(**given, links=len(tx_m), tx_m=tx_m, rx_m=rx_m)
-    form = GainFormat(links=given.pop("pairs") or None, **given)
-    return file_gains(read_gains, path, form, scenario, notes, settled)
+    if isinstance(section, schema.GainFile):
+        return file_gains(read_gains, path, format_of(section), scenario, notes, settled)
+    tx_m, rx_m = read_positions(path, notes)
+    return layouts.Surveyed(**given, links=len(tx_m), tx_m=tx_m, rx_m=rx_m)
 
 
 def _families(section: schema.Candidates, count: int, notes: list[str]) -> tuple[list[Family], Any]:

@@ -35,7 +35,8 @@ def entry_of(name: str, tables: Tables, followers: tuple[str, ...] = ()) -> Sche
     model = entry_of(other, tables, (*followers, name))
     if model.protocol is None:
         raise InputError(f"like = '{other}': a centralised search is no protocol to start from.")
-    if protocol is None:
+    # A scheme that is merely called `controller` or `dcf` can be like a round-based one.
+    if protocol is None or (spec == name and protocol.is_event_driven and not model.protocol.is_event_driven):
         spec, protocol = model.spec, model.protocol
     inherited = _inherited(model.protocol, model.settings, protocol)
     for key, value in settings.items():

@@ -3,7 +3,8 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from bpnet.model.graph import Graph, Users
 from bpnet.model.links import Links
 from bpnet.radio.cells import CellNetwork
 from bpnet.radio.networks import RadioNetwork
+from bpnet.radio.peers import peers_of
 from bpnet.radio.world import World
-from bpnet.scenario.loading import ScenarioSource, load_study
+from bpnet.scenario.gain_source import with_peer_gains
+from bpnet.scenario.loading import ScenarioSource, Study, load_study
 
 MOST_BYTES = 2 * 10**9
 _PAIRS_AT_ONCE = 200_000
@@ -39,11 +42,17 @@ class StudyGains:
     """[tx] the largest power, over all bands."""
     candidates_w: Floats
     """[tx, C, bands] the power that each candidate sends in each band."""
+    between_txs: Floats | None = None
+    """[drops, tx, tx] before fading, for pairs with positions or a node-by-node file. It is symmetric."""
+    between_rxs: Floats | None = None
+    """[drops, rx, rx] likewise."""
+
+    def arrays(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if each is not None}
 
     def __repr__(self) -> str:
-        return (
-            f"StudyGains({', '.join(f'{name} {list(np.shape(each))}' for name, each in vars(self).items())})"
-        )
+        shapes = (f"{name} {list(np.shape(each))}" for name, each in self.arrays().items())
+        return f"StudyGains({', '.join(shapes)})"
 
 
 def gains_of(source: ScenarioSource, overrides: Mapping[str, Any] | None) -> StudyGains:
@@ -74,7 +83,25 @@ def gains_of(source: ScenarioSource, overrides: Mapping[str, Any] | None) -> Stu
         float(links.objective.noise.sum()),
         powers_w.max(axis=1),
         powers_w[..., None] if beams else links.candidates,
+        *_between_peers(study),
     )
+
+
+def _between_peers(study: Study) -> list[Floats]:
+    try:
+        world, drops = with_peer_gains(study.scenario, study.world, []), study.scenario.drop_range
+    except InputError:  # The file does not hold them.
+        return []
+    if not isinstance(network := world.network, RadioNetwork):
+        return []
+    links = len(world.links)
+    between, at_once = np.zeros((2, len(drops), links, links)), max(_PAIRS_AT_ONCE // links**2, 1)
+    for end, first in product((0, 1), range(0, len(drops), at_once)):
+        graph, mean, *_ = peers_of(
+            replace(network, fading=None), world.seed, drops[first : first + at_once], end
+        )
+        between[end, first + graph.rx // links, graph.rx % links, graph.tx % links] = mean
+    return list(between + between.swapaxes(2, 3))
 
 
 def _fill(world: World, network: RadioNetwork, drops: range, mean: Floats, slots: Floats) -> None:

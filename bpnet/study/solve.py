@@ -92,6 +92,11 @@ def solve_problem(
             f"'{scheme.name}' plans a pattern of slots, but solve makes one decision for one slot. "
             "Use 'exhaustive' or 'central', or run a scenario with several slots."
         )
+    if scheme.is_event_driven:
+        raise InputError(
+            f"'{scheme.name}' is event-driven, so it needs time to pass, and solve makes one decision at one "
+            "instant. Run a scenario with several slots instead."
+        )
     if not (abs(gap_db) <= 300 and 0 <= price_per_w < np.inf):
         raise InputError(
             "The gap must be within 300 dB of 0, and the price of power finite and not negative."

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.results.reading.trace_lines import Filter, chosen_frames, json_line, text_line
+from bpnet.results.reading.trace_lines import Filter, chosen_records, json_line, text_line
 
 
 class Tx(bpnet.Tx):
@@ -210,7 +210,7 @@ def test_an_independent_decoder_finds_the_same_times_and_fates(tmp_path, turns, 
     met = bpnet.gains(scenario, set=changes)
     power_w, noise_w = np.array([1e-3, 10**-2.4] * 9), 10 ** ((-174 + 4 - 30) / 10) * 5e6
     threshold = 10**0.2 * (2 ** (7 / 5) - 1)
-    traced = list(chosen_frames(results.folder, Filter()))
+    traced = list(chosen_records(results.folder, Filter()))
     frames = [json.loads(json_line(frame)) for frame in traced]
     assert any(
         "lost, too weak at" in text_line(frame) and " turn 1 at " in text_line(frame) for frame in traced

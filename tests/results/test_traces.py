@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import bpnet
-from bpnet.results.reading.trace_lines import Filter, chosen_frames, json_line, text_line
+from bpnet.results.reading.trace_lines import Filter, chosen_records, json_line, text_line
 from bpnet.results.traces import read_trace
 
 GOLDEN = Path(__file__).with_name("three-links.txt")
@@ -99,7 +99,7 @@ def test_totals_from_a_trace_equal_the_ledgers(tmp_path, channel, actors):
 
 def test_only_the_chosen_drops_and_slots_are_recorded(tmp_path):
     traced(tmp_path, ["first-order"], drops=4, slots=3, trace={"drops": [1, 3], "slots": [2]})
-    assert {(frame.drop, frame.slot) for frame in chosen_frames(tmp_path, Filter())} == {(1, 2), (3, 2)}
+    assert {(frame.drop, frame.slot) for frame in chosen_records(tmp_path, Filter())} == {(1, 2), (3, 2)}
 
 
 def test_the_transcript_of_three_links(tmp_path):
@@ -112,7 +112,7 @@ def test_the_transcript_of_three_links(tmp_path):
         radio={"power_dbm": 30.0, "noise_dbm": 30.0},
         schemes={"first-order": {"rounds": 2}},
     )
-    lines = [text_line(frame) for frame in chosen_frames(tmp_path / "out", Filter())]
+    lines = [text_line(frame) for frame in chosen_records(tmp_path / "out", Filter())]
     assert lines == GOLDEN.read_text().splitlines()
 
 
@@ -141,11 +141,11 @@ def test_filters_combine_and_json_is_strict(folder):
 @pytest.mark.parametrize(("node", "count"), [("tx2", 10), ("RX2", 10), ("2", 18), ("7", 0)])
 def test_a_node_has_the_frames_from_it_and_for_it(folder, node, count):
     wanted = Filter(schemes=["gaussian"], drops=[0], slots=[0], rounds=[1], nodes=[node])
-    assert len(list(chosen_frames(folder / "trace.msgpack", wanted))) == count
+    assert len(list(chosen_records(folder / "trace.msgpack", wanted))) == count
 
 
 def test_a_frame_is_one_printable_line_that_tells_its_fates(folder):
-    frames = list(chosen_frames(folder, Filter(schemes=["odd"])))
+    frames = list(chosen_records(folder, Filter(schemes=["odd"])))
     assert "7, ... 2 more]" in text_line(frames[0])
     for frame in frames:
         line, fates = text_line(frame), {(each.fate, each.arrival_round) for each in frame.deliveries}
@@ -174,13 +174,13 @@ def test_a_closed_pipe_ends_the_command_quietly(folder):
 )
 def test_a_misspelt_filter_is_refused(folder, wanted, said):
     with pytest.raises(bpnet.InputError, match=said):
-        list(chosen_frames(folder, wanted))
+        list(chosen_records(folder, wanted))
 
 
 def test_a_run_without_a_trace_says_how_to_get_one(tmp_path):
     bpnet.run({}, schemes=["reuse-1"], out=tmp_path, report=False, backend="local")
     with pytest.raises(bpnet.InputError, match="--trace"):
-        list(chosen_frames(tmp_path, Filter()))
+        list(chosen_records(tmp_path, Filter()))
 
 
 def test_a_foreign_newer_or_short_file_is_refused(folder, tmp_path):

@@ -62,7 +62,7 @@ class _OneRow:
             self.node.offer(kind, place, payload[0, place])
 
     def to_partner(self, kind: str, payload: Floats) -> None:
-        self.node.offer(kind, 0, payload[0])
+        self.node.offer(kind, 0, payload[0] * (1 - self.options.hedge))
 
     def show(self, name: str, values: NDArray[Any]) -> None:
         pass
@@ -255,6 +255,7 @@ ASYNC_BP = Protocol(
     options={
         **{name: FIRST_ORDER.options[name] for name in ("u", "interference", "strong_below_db")},
         "damping": DAMPING,
+        "hedge": Option(0.5, "", least=0, most=1),
         "threshold": Option(0.05, "A message is sent once it has changed by this share.", least=0),
         "gap_us": Option(1000.0, "The least time between two steps within a slot.", least=1, most=1e12),
         "resend_slots": Option(50, "After so many slots it is sent anyway, in case it was lost.", least=1),

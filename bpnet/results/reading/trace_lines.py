@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bpnet.channel.addresses import CONTROLLER, Address, address_of, name_of, role_of
 from bpnet.channel.ledger import OTHER, ROLES
+from bpnet.channel.traced_events import TracedBurst, TracedSending, TracedValues
 from bpnet.errors import InputError, shown, suggest
 from bpnet.results.reading.run import Results
-from bpnet.results.traces import Frame, read_trace
+from bpnet.results.traces import EVENT_NAMES, EventRecord, Frame, read_records
 
 FORMAT = 1
 """Of the lines of JSON."""
@@ -39,26 +41,45 @@ class Filter:
     """Senders or listeners, as "tx3", "rx3", or "3" for both ends of that link."""
 
 
-def chosen_frames(source: Path, wanted: Filter) -> Iterator[Frame]:
-    """From a results folder, or from a trace file."""
+def chosen_records(source: Path, wanted: Filter) -> Iterator[Frame | EventRecord]:
+    """From a results folder, or from a trace file. Sensing and shown values come only if asked for."""
     nodes = {node for text in wanted.nodes for node in _nodes(text)}
-    for frame in read_trace(source if source.is_file() else _trace_in(Results(source), wanted)):
-        message = frame.message
+    for record in read_records(source if source.is_file() else _trace_in(Results(source), wanted)):
+        when = record if isinstance(record, Frame) else record.event
         fields = (
-            (frame.scheme, wanted.schemes),
-            (frame.drop, wanted.drops),
-            (frame.slot, wanted.slots),
-            (message.round, wanted.rounds),
-            (message.kind, wanted.kinds),
+            (record.scheme, wanted.schemes),
+            (when.drop, wanted.drops),
+            (when.slot, wanted.slots),
+            (record.message.round if record.message else 0, wanted.rounds),
+            (_kind(record), wanted.kinds or ([] if record.message else ["burst"])),
         )
-        if all(value in values for value, values in fields if values):
-            listeners = ((OTHER[frame.role], each.listener) for each in frame.deliveries)
-            if not nodes or not nodes.isdisjoint([(frame.role, message.sender), *listeners]):
-                yield frame
+        passes = all(value in values for value, values in fields if values)
+        if passes and (not nodes or not nodes.isdisjoint(_concerned(record))):
+            yield record
 
 
-def text_line(frame: Frame) -> str:
+def _kind(record: Frame | EventRecord) -> str:
+    if isinstance(record, Frame):
+        return record.message.kind
+    return record.message.kind if record.message else EVENT_NAMES[type(record.event)]
+
+
+def _concerned(record: Frame | EventRecord) -> Iterator[object]:
+    """Give the addresses of its sender and its listeners."""
+    if isinstance(record, Frame):
+        yield record.role, record.message.sender
+        yield from ((OTHER[record.role], each.listener) for each in record.deliveries)
+        return
+    event = record.event
+    numbers = [event.node, *(each.listener for each in getattr(event, "deliveries", ()))]
+    numbers += [event.node + 1] if isinstance(event, TracedBurst) else []
+    yield from (address_of(number, record.links) for number in numbers)
+
+
+def text_line(frame: Frame | EventRecord) -> str:
     """A delivery is named only if something happened to it."""
+    if isinstance(frame, EventRecord):
+        return _event_text(frame)
     message, other = frame.message, OTHER[frame.role].upper()
     to = f"all {len(frame.deliveries)}" if message.to is None else f"{other} {message.to}"
     events: dict[str, list[str]] = {}
@@ -76,8 +97,60 @@ def text_line(frame: Frame) -> str:
     )
 
 
-def json_line(frame: Frame) -> str:
+def _event_text(record: EventRecord) -> str:
+    event, message = record.event, record.message
+
+    def name(number: int) -> str:
+        return name_of(address_of(number, record.links))
+
+    until = "" if isinstance(event, TracedValues) else f" to {event.end_us:,.3f}"
+    head = (
+        f"{_spelt(record.scheme)}  drop {event.drop} slot {event.slot} at {event.start_us:,.3f}{until} us  "
+    )
+    head += name(event.node)
+    if isinstance(event, TracedBurst):
+        return f"{head} sends a burst with candidate {event.candidate}, which delivers {event.bits:,.0f} bits"
+    if isinstance(event, TracedValues):
+        return f"{head} shows {_spelt(event.name)} {_text(np.array(event.values)[()])}"
+    if not (isinstance(event, TracedSending) and message):
+        return f"{head} senses a busy channel"
+    mishaps: dict[str, list[str]] = {}
+    for listener, fate, _, cause in event.deliveries:
+        if fate != "received":
+            mishaps.setdefault(_CAUSES.get(cause, fate), []).append(name(listener))
+    fates = "".join(f"  ({what} at {', '.join(names)})" for what, names in mishaps.items())
+    to = f"all {len(event.deliveries)}" if message.to is None else name_of(message.to)
+    head += f" -> {to:<6} {_spelt(message.kind):<8}"
+    return f"{head} {len(event.frame):>3} B  {_text(message.payload)}{fates}"
+
+
+def _event_json(record: EventRecord) -> dict[str, Any]:
+    """A node is given as a role and a link, as in a round. The controller's link is null."""
+    event, message = record.event, record.message
+
+    def node(address: Address | None, role_key: str, link_key: str) -> dict[str, Any]:
+        return {
+            role_key: address and role_of(address),
+            link_key: address[1] if isinstance(address, tuple) else None,
+        }
+
+    fields = {key: value for key, value in event._asdict().items() if key not in ("node", "frame")}
+    content = {"format": FORMAT, "scheme": record.scheme, "record": EVENT_NAMES[type(event)], "round": 0}
+    content |= {"kind": _kind(record), **node(address_of(event.node, record.links), "role", "sender")}
+    if not (isinstance(event, TracedSending) and message):
+        return content | _json(fields)
+    fields["deliveries"] = [
+        each._asdict() | node(address_of(each.listener, record.links), "role", "listener")
+        for each in event.deliveries
+    ]
+    sizes = {"bytes": len(event.frame), "numbers": record.numbers}
+    return content | node(message.to, "to_role", "to") | sizes | {"payload": _json(message.payload)} | fields
+
+
+def json_line(frame: Frame | EventRecord) -> str:
     """Strict JSON. `docs/wire-format.md` gives the stand-ins for what JSON has no form for."""
+    if isinstance(frame, EventRecord):
+        return json.dumps(_event_json(frame), allow_nan=False)
     message = frame.message
     content = {
         "format": FORMAT,
@@ -99,10 +172,12 @@ def json_line(frame: Frame) -> str:
     return json.dumps(content, allow_nan=False)
 
 
-def _nodes(text: str) -> list[tuple[str, int]]:
+def _nodes(text: str) -> list[object]:
+    if text.lower() == CONTROLLER:
+        return [CONTROLLER]
     found = re.fullmatch(r"(tx|rx)?[ :]?([0-9]{1,12})", text.lower())
     if not found:
-        raise InputError(f"--node {text}: write tx3, rx3, or 3 for both ends of link 3.")
+        raise InputError(f"--node {text}: write tx3, rx3, 3 for both ends of link 3, or controller.")
     return [(role, int(found[2])) for role in ROLES if found[1] in (None, role)]
 
 
@@ -113,6 +188,8 @@ def _trace_in(results: Results, wanted: Filter) -> Path:
         raise InputError(f"{results.folder} has no trace. Run its scenario.toml again with --trace.")
     entries = results.summary["schemes"].values()
     kinds = sorted({page["kind"] for entry in entries for page in entry.get("by_round", ())})
+    if any(entry.get("event_driven") for entry in entries):
+        kinds += [name for name in EVENT_NAMES.values() if name != "frame"]
     for what, names, known in (("scheme", wanted.schemes, results.schemes), ("kind", wanted.kinds, kinds)):
         for name in names:
             if name not in known:

@@ -20,6 +20,11 @@ def check_protocols(
     names, schemes = [default_name(spec) for spec in specs], []
     for name, spec in zip(names, specs, strict=True):
         protocol = load_protocol(spec)
+        if protocol.is_event_driven:
+            raise InputError(
+                f"`bpnet complexity` judges the cost of a round, and '{name}' is event-driven, so it has no "
+                "rounds. To see how its messages grow, use `bpnet sweep` with --vary network.links."
+            )
         claims_of(protocol)
         schemes.append(make_scheme(name if names.count(name) == 1 else spec, protocol, settings))
     with locked(out) if out else nullcontext():

@@ -1,6 +1,6 @@
 """The small and awkward networks, and the bad channels, that a protocol is tried on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -26,6 +26,10 @@ class CheckCase:
     problem: Problem | None = None
     repeated: bool = False
     """Whether it is played again in other placements, which takes far longer than one play."""
+    is_lossy: bool = False
+    """Whether frames may be missing or late, where the same network has passed without that."""
+    is_first_on_medium: bool = False
+    """Whether an event-driven protocol may still turn out to be made for another medium."""
 
     def task(self, scheme: Scheme, seed: int, deadline_s: float) -> Task:
         scenario = schema.Scenario.model_validate({"seed": seed, "slots": _SLOTS, **self.sections})
@@ -112,6 +116,72 @@ def on_bad_channels(case: CheckCase) -> list[CheckCase]:
         "network": {**case.sections["network"], "absences": absences}
     }
     return [
-        replace(case, name=name, sections={**case.sections, **sections}, repeated=index == 0)
+        replace(
+            case,
+            name=name,
+            sections={**case.sections, **sections},
+            repeated=index == 0,
+            is_lossy="traffic" not in sections,
+        )
         for index, (name, sections) in enumerate(changes.items())
+    ]
+
+
+_EVENT_TIME = {"slots": 6, "airtime": {"slot_ms": 4.0}}
+"""Long enough for a few bursts of Wi-Fi's length, and for several trips over the backhaul."""
+_BACKHAUL, _AIR = {"medium": "backhaul"}, {"medium": "air"}
+_OF_TIME: dict[str, dict[str, Any]] = {
+    "nodes that start late": {"channel": {"start_spread_us": 10_000.0}},
+    "nodes that compute slowly": {"channel": {"compute_us": 30.0}},
+    "files that arrive now and then": {"traffic": {"arrival_mbps": 4.0, "file_kb": 10.0}},
+}
+
+
+def _with(case: CheckCase, name: str, changes: Mapping[str, Any]) -> CheckCase:
+    """Give the case under another name, with these keys added to its sections."""
+    merged = {
+        key: {**case.sections.get(key, {}), **value} if isinstance(value, dict) else value
+        for key, value in changes.items()
+    }
+    return replace(case, name=name, sections={**case.sections, **merged})
+
+
+def _on(medium: Mapping[str, Any], where: str, cases: Sequence[CheckCase]) -> list[CheckCase]:
+    return [_with(case, f"{where}: {case.name}", {**_EVENT_TIME, "channel": medium}) for case in cases]
+
+
+def _street(name: str, **network: Any) -> CheckCase:
+    return CheckCase(name, {"network": {"kind": "d2d", "links": 4, **network}, "radio": {"power_dbm": 10.0}})
+
+
+_ONLY_ON_AIR = (
+    _street("links that all hear each other", side_m=30.0, longest_m=10.0),
+    _street("links out of each other's reach", side_m=1e5, edges_below_noise_db=0.0),
+    _street("links too long to carry a frame", side_m=1e5, shortest_m=2e4, longest_m=4e4),
+    _flats("a link with no weight", 3, utility={"weights": [0.0, 1.0, 2.0]}),
+)
+FOR_EVENTS = {
+    "air": _on(_AIR, "air", [ORDINARY[0], *AWKWARD[:2], *_ONLY_ON_AIR]),
+    "backhaul": _on(_BACKHAUL, "backhaul", [*ORDINARY, *AWKWARD, *CELLS]),
+}
+"""On each medium, the bad channels are tried on the first network."""
+
+
+def on_bad_channels_for_events(case: CheckCase) -> list[CheckCase]:
+    medium, absences = (
+        case.sections["channel"]["medium"],
+        [{"links": [0], "slots": [0, 2]}, {"links": [1], "slots": [3, 5]}],
+    )
+    changes = {
+        name: {"channel": channel}
+        for name, channel in _CHANNELS.items()
+        if not any(key.endswith("rounds") for key in channel)
+    }
+    changes |= _OF_TIME | {"a link that joins, and one that leaves": {"network": {"absences": absences}}}
+    if medium == "backhaul":
+        changes["frames that overtake each other"] = {"channel": {"latency_ms": 0.1, "jitter_ms": 6.0}}
+        changes["no latency at all"] = {"channel": {"medium": "ideal"}}
+    return [
+        replace(_with(case, f"{medium}: {name}", each), repeated=index == 0, is_lossy="traffic" not in each)
+        for index, (name, each) in enumerate(changes.items())
     ]

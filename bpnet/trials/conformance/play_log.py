@@ -1,14 +1,18 @@
 """A case is played with a log of all that the nodes do, so that two plays can be compared."""
 
+import math
 import pickle
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from bpnet.channel.addresses import name_of
 from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import OTHER, ROLES
+from bpnet.channel.traced_events import TracedBurst, TracedEvent, TracedSending, TracedValues
 from bpnet.cluster.shipping import Shipment
 from bpnet.emulator.coordinator import Recorder, play
 from bpnet.emulator.decisions import NO_ENTRY
@@ -31,16 +35,19 @@ class Act(NamedTuple):
 
     drop: int
     slot: int
-    round: int
+    when: float
+    """The round, or for an event-driven node the microseconds."""
     role: int
     link: int
     what: str
     nth: int = 0
 
     def __str__(self) -> str:
-        moment = "" if self.what == "decision" else f", round {self.round}"
-        who = f"{ROLES[self.role].upper()} {self.link}"
-        return f"{who}'s {self.what} in drop {self.drop}, slot {self.slot}{moment}"
+        moment = f", round {self.when}" if isinstance(self.when, int) else f", at {self.when:,} us"
+        who = f"{ROLES[self.role].upper()} {self.link}" if self.role < len(ROLES) else "The controller"
+        return (
+            f"{who}'s {self.what} in drop {self.drop}, slot {self.slot}{moment * (self.what != 'decision')}"
+        )
 
 
 class PlayLog(Recorder):
@@ -48,9 +55,10 @@ class PlayLog(Recorder):
         """Play the task. A node that fails raises NodeError."""
         assert task.scheme.protocol
         self._codec = Codec(task.scheme.protocol.kinds, len(task.world.links), task.conditions.precision_bits)
-        self._rounds = task.scheme.rounds
+        self._rounds, self._is_event_driven = task.scheme.rounds, task.scheme.is_event_driven
         self.acts: dict[Act, object] = {}
         """Each payload and each choice."""
+        self._times_seen: Counter[Act] = Counter()
         self.nans: list[Act] = []
         """Shown values that held NaN."""
         # A NaN is caught where numpy makes it, because argmax would hide it in a valid decision.
@@ -66,18 +74,22 @@ class PlayLog(Recorder):
         def place(row: int) -> tuple[int, int]:
             return episode.drops[row // episode.links], row % episode.links
 
-        sent: Counter[Act] = Counter()
         for traced in decided.traced:
             message = self._codec.decode(traced.frame)
             to = "broadcast" if message.to is None else f"to {OTHER[traced.role].upper()} {message.to}"
             when = (traced.drop, slot, traced.round)
             act = Act(*when, ROLES.index(traced.role), traced.sender, f"'{message.kind}' {to}")
-            self.acts[act._replace(nth=sent[act])] = message.payload
-            sent[act] += 1
-        for row, pattern in enumerate([] if decided.patterns is None else decided.patterns):
+            self.acts[act._replace(nth=self._times_seen[act])] = message.payload
+            self._times_seen[act] += 1
+        for event in decided.events:
+            act, content = self._act_of(event, episode.links)
+            self.acts[act._replace(nth=self._times_seen[act])] = content
+            self._times_seen[act] += 1
+        patterns = decided.choices[:, None] if self._is_event_driven else decided.patterns
+        for row, pattern in enumerate([] if patterns is None else patterns):
             drop, link = place(row)
             played = pattern[pattern != NO_ENTRY]
-            self.acts[Act(drop, slot, self._rounds + 1, 0, link, "decision")] = (
+            self.acts[Act(drop, slot, math.inf, 0, link, "decision")] = (
                 played if len(played) > 1 else int(played[0])
             )
         for shown in decided.shown:
@@ -87,6 +99,19 @@ class PlayLog(Recorder):
                 self.nans.append(
                     Act(drop, slot, round, ROLES.index(shown.role), link, f"shown '{shown.name}'")
                 )
+
+    def _act_of(self, event: TracedEvent, links: int) -> tuple[Act, object]:
+        role = event.node % 2 if event.node < 2 * links else len(ROLES)
+        act = partial(Act, event.drop, event.slot, event.start_us, role, event.node // 2)
+        if isinstance(event, TracedSending):
+            message = self._codec.decode_event(event.frame, links)
+            to = "broadcast" if message.to is None else f"to {name_of(message.to)}"
+            return act(f"'{message.kind}' {to}"), message.payload
+        if isinstance(event, TracedValues):
+            if np.isnan(event.values).any():
+                self.nans.append(act(f"shown '{event.name}'"))
+            return act(f"shown '{event.name}'"), np.nan_to_num(event.values)
+        return act("burst" if isinstance(event, TracedBurst) else "sensing"), tuple(event[4:])
 
     def difference(self, other: "PlayLog") -> str | None:
         """The first act that is not the same in both, in words."""

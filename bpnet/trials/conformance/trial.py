@@ -12,14 +12,32 @@ import numpy as np
 
 from bpnet.arguments import check_seed
 from bpnet.channel.arrays import PayloadError
-from bpnet.emulator.failures import ERRORS_OF_SHAPE, BadDecision, BrokenRule, NodeError, NotNeighbour, Stuck
+from bpnet.emulator.failures import (
+    ERRORS_OF_SHAPE,
+    BadDecision,
+    BrokenRule,
+    Endless,
+    NodeError,
+    NotNeighbour,
+    Stuck,
+    WrongMedium,
+)
 from bpnet.emulator.host_group import LocalHostGroup
-from bpnet.emulator.scheme import Task
+from bpnet.emulator.scheme import Scheme, Task
 from bpnet.errors import InputError
 from bpnet.node.batch import BatchNode
 from bpnet.node.protocol import Protocol
 from bpnet.scenario.plugins import load_protocol, make_scheme
-from bpnet.trials.conformance.cases import AWKWARD, CELLS, DROPS, ORDINARY, CheckCase, on_bad_channels
+from bpnet.trials.conformance.cases import (
+    AWKWARD,
+    CELLS,
+    DROPS,
+    FOR_EVENTS,
+    ORDINARY,
+    CheckCase,
+    on_bad_channels,
+    on_bad_channels_for_events,
+)
 from bpnet.trials.conformance.play_log import IsolatedHostGroup, PlayLog
 
 FORMAT = 1
@@ -31,7 +49,8 @@ CURES = {
     "invalid-decision": "Give an index into self.candidates, whose length may differ from link to link.",
     "nan": 'Guard against 0/0 and inf - inf. Where NaN is meant, use `with np.errstate(invalid="ignore")`.',
     "payload": "Send numbers, numpy arrays, and tuples, dicts or dataclasses of those.",
-    "broken-rule": "Follow the node API, which docs/plugins.md describes.",
+    "broken-rule": "Follow the node API, which docs/plugins.md and docs/events.md describe.",
+    "endless": "Let time pass before an answer, and stop answering when nothing is new.",
     "stuck": "Look for a loop that never ends.",
     "global-generator": "Draw from self.rng, or from self.random() in the batch form.",
     "not-repeatable": "Keep state on self, not in a class or a module. Use no clock or unseeded generator.",
@@ -93,11 +112,12 @@ def check_protocol(
         raise InputError("The deadline must be a positive number of seconds.")
     protocol = load_protocol(spec)
     scheme, findings = make_scheme(protocol.name, protocol, settings), Findings(protocol.name)
-    for case in _cases(findings):
+    for case in (_event_cases if protocol.is_event_driven else _cases)(findings):
         note(f"Trying {case.name}")
-        outcome, task = CaseResult(case.name, "ok"), case.task(scheme, seed, deadline_s)
+        outcome = CaseResult(case.name, "ok")
         try:
-            if reason := _refusal(task) or _try(case, task, protocol):
+            task = _fitting_task(case, scheme, seed, deadline_s)
+            if reason := task if isinstance(task, str) else _try(case, task, protocol):
                 outcome = CaseResult(case.name, "unfit", reason)
         except Fault as fault:
             outcome = CaseResult(case.name, "fault", fault.kind)
@@ -107,7 +127,8 @@ def check_protocol(
         if outcome.why == "stuck":
             break
     if all(outcome.verdict == "unfit" for outcome in findings.outcomes):
-        raise InputError(f"Nothing could be checked. {findings.outcomes[0].why}")
+        reasons = "\n".join(each.why for each in findings.outcomes[: 1 + protocol.is_event_driven])
+        raise InputError(f"Nothing could be checked. {reasons}")
     return findings
 
 
@@ -120,21 +141,35 @@ def _cases(findings: Findings) -> Iterator[CheckCase]:
             return
 
 
-def _refusal(task: Task) -> str | None:
-    degree = max(task.world.sample(drop).degree for drop in DROPS)
+def _event_cases(findings: Findings) -> Iterator[CheckCase]:
+    """Most event-driven protocols are made for one medium. The first case on each shows whether it is."""
+    for first, *others in FOR_EVENTS.values():
+        yield replace(first, is_first_on_medium=True)
+        if (verdict := findings.outcomes[-1].verdict) != "unfit":
+            yield from others
+        if verdict == "ok":
+            yield from on_bad_channels_for_events(first)
+
+
+def _fitting_task(case: CheckCase, scheme: Scheme, seed: int, deadline_s: float) -> Task | str:
+    """Give the case's task, or the reason why the protocol does not suit it."""
     try:
+        task = case.task(scheme, seed, deadline_s)
+        degree = max(task.world.sample(drop).degree for drop in DROPS)
         task.refuse_if_unfit(degree, len(DROPS) * task.world.slots)
     except InputError as error:
         return str(error)
-    return None
+    return task
 
 
 def _try(case: CheckCase, task: Task, protocol: Protocol) -> str | None:
-    """Raises Fault, or gives the reason why the protocol does not suit cells."""
+    """Raises Fault, or gives the reason why the protocol does not suit cells or the medium."""
     generators = _global_generators()
     try:
         first = PlayLog(task, [DROPS], LocalHostGroup(1))
     except NodeError as error:
+        if isinstance(error.__cause__, WrongMedium) and case.is_first_on_medium:
+            return str(error)
         if task.world.links.scheduler and isinstance(raised := error.__cause__, ERRORS_OF_SHAPE):
             return str(raised) if isinstance(raised, InputError) else f"It cannot run on cells: {raised!r}"
         pinned = _pinned(task, error)
@@ -175,7 +210,7 @@ def _repeats(task: Task, protocol: Protocol) -> list[tuple[str, str, Callable[[]
         (
             "shared-state",
             "when each node has its own copy of the code, as on Ray",
-            lambda: PlayLog(task, [DROPS], IsolatedHostGroup(2 * len(task.world.links))),
+            lambda: PlayLog(task, [DROPS], IsolatedHostGroup(task.scheme.nodes(len(task.world.links)))),
         ),
     ]
 
@@ -211,10 +246,10 @@ def _kind_of(error: NodeError, case: CheckCase) -> str:
     kinds = {
         NotNeighbour: "non-neighbour",
         BadDecision: "invalid-decision",
+        Endless: "endless",
         BrokenRule: "broken-rule",
         PayloadError: "payload",
         Stuck: "stuck",
     }
-    lossy = "channel" in case.sections or "absences" in case.sections["network"]
-    crash = "crash-under-loss" if lossy else "crash"
+    crash = "crash-under-loss" if case.is_lossy else "crash"
     return next((kind for base, kind in kinds.items() if isinstance(cause, base)), crash)

@@ -25,7 +25,8 @@ from bpnet.trials.ranking.records import Record
 FORMAT = 1
 SEED = 77
 """Protocols were tuned on seeds from 1000, and shipped scenarios use 1."""
-DEFAULT_FIELD = {name: protocol for name, protocol in SHIPPED.items() if name != "rota"}
+_ROUND_BASED = {name: protocol for name, protocol in SHIPPED.items() if not protocol.is_event_driven}
+DEFAULT_FIELD = {name: protocol for name, protocol in _ROUND_BASED.items() if name != "rota"}
 """`rota` lives on cheap silence, which the ranking's cases do not give."""
 
 
@@ -127,15 +128,20 @@ def _protocols(schemes: Sequence[str]) -> dict[str, Protocol]:
     protocols = {}
     for spec in dict.fromkeys(schemes):
         name = default_name(spec)
-        if name in protocols or (name in SHIPPED and spec != name):
+        if name in protocols or (name in _ROUND_BASED and spec != name):
             raise InputError(f"Two different schemes would be called '{name}'. Rename {spec}.")
         protocols[name] = load_protocol(spec)
+        if protocols[name].is_event_driven:
+            raise InputError(
+                f"The ranking searches rounds and periods, and '{name}' is event-driven, so it has neither. "
+                "Compare it with `bpnet run` or `bpnet sweep`."
+            )
     return protocols or dict(DEFAULT_FIELD)
 
 
 def _field(case: Case, protocols: dict[str, Protocol], known: Table) -> dict[str, Protocol]:
     """Where a user names no rival, a case with overhead adds the one to beat, and the baseline."""
-    if not case.has_overhead or protocols.keys() & SHIPPED.keys():
+    if not case.has_overhead or protocols.keys() & _ROUND_BASED.keys():
         return protocols
     return protocols | {name: SHIPPED[name] for name in (leader(known[case.name]), BASELINE) if name}
 
