@@ -62,6 +62,7 @@ class _OneRow:
             self.node.offer(kind, place, payload[0, place])
 
     def to_partner(self, kind: str, payload: Floats) -> None:
+        # An RX that believes its TX to be off asks nobody for silence, and so that TX would stay off.
         self.node.offer(kind, 0, payload[0] * (1 - self.options.hedge))
 
     def show(self, name: str, values: NDArray[Any]) -> None:
@@ -255,7 +256,7 @@ ASYNC_BP = Protocol(
     options={
         **{name: FIRST_ORDER.options[name] for name in ("u", "interference", "strong_below_db")},
         "damping": DAMPING,
-        "hedge": Option(0.5, "", least=0, most=1),
+        "hedge": Option(0.0, "How far an RX ignores its own TX's leaning. The paper has 0.", least=0, most=1),
         "threshold": Option(0.05, "A message is sent once it has changed by this share.", least=0),
         "gap_us": Option(1000.0, "The least time between two steps within a slot.", least=1, most=1e12),
         "resend_slots": Option(50, "After so many slots it is sent anyway, in case it was lost.", least=1),
