@@ -19,7 +19,7 @@ import bpnet
 from bpnet.radio.fading import Fading
 from bpnet.report.page import write_report
 from bpnet.results.reading.trace_lines import json_line, text_line
-from bpnet.results.traces import END, read_trace, scheme_header
+from bpnet.results.traces import END, read_trace
 from bpnet.scenario.loading import load_study
 from bpnet.scenario.overrides import parse_settings, parse_value
 from bpnet.study.sweep_plan import grid_points, parse_axis
@@ -146,7 +146,7 @@ def test_long_keys_and_huge_options():
 
 def trace_of(tmp_path, payload):
     record = msgpack.packb([0, 0, "tx", b"\x94\0\0\x01" + payload, []])
-    (tmp_path / "trace").write_bytes(HEADER + scheme_header("a", ["b"]) + record + END)
+    (tmp_path / "trace").write_bytes(HEADER + msgpack.packb({"scheme": "a", "kinds": ["b"]}) + record + END)
     return tmp_path / "trace"
 
 

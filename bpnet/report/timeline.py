@@ -30,7 +30,7 @@ class Period(NamedTuple):
     """As `sample.json` has them. A backhaul has none."""
 
 
-class _Transmission(NamedTuple):
+class _Sending(NamedTuple):
     role: str
     link: int
     start_us: float
@@ -40,11 +40,11 @@ def timeline(
     period: Period, frames: Iterable[Frame], links: Sequence[int], scenario: schema.Scenario
 ) -> Figure:
     """`scenario` is the scheme's own. Only `links` get rows, but every turn of the drop is drawn."""
-    air_bytes: dict[_Transmission, float] = defaultdict(float)
-    losses: dict[_Transmission, Counter[str]] = defaultdict(Counter)
+    air_bytes: dict[_Sending, float] = defaultdict(float)
+    losses: dict[_Sending, Counter[str]] = defaultdict(Counter)
     for frame in frames:
         if frame.message.sender in links and frame.start_us is not None:
-            sending = _Transmission(frame.role, frame.message.sender, frame.start_us)
+            sending = _Sending(frame.role, frame.message.sender, frame.start_us)
             air_bytes[sending] += len(frame.data) + scenario.airtime.header_bytes
             losses[sending].update(each.cause for each in frame.deliveries if each.cause)
     named = {"coordination": "coordination", "data": "data", "TX sends": "tx", "RX sends": "rx"}
@@ -82,8 +82,8 @@ def _draw_period(axes: Axes, period: Period, scenario: schema.Scenario) -> None:
 def _draw_coordination(
     axes: Axes,
     period: Period,
-    air_bytes: dict[_Transmission, float],
-    losses: dict[_Transmission, Counter[str]],
+    air_bytes: dict[_Sending, float],
+    losses: dict[_Sending, Counter[str]],
     links: list[int],
     scenario: schema.Scenario,
 ) -> None:

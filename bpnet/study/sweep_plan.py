@@ -23,7 +23,7 @@ from bpnet.scenario.bounds import bounded
 from bpnet.scenario.loading import Study, plain
 from bpnet.scenario.overrides import key_path, parse_value
 from bpnet.scenario.plugins import default_name
-from bpnet.scenario.schema import Utility
+from bpnet.scenario.schema import Cells, Channel, DeviceToDevice, Utility
 
 MOST_POINTS = 1000
 MOST_KEYS = 1000
@@ -45,6 +45,12 @@ _FIRST_KEYS = """
     wall_loss_db walls weights where
 """.split()  # noqa: SIM905
 """Those of the first release. Others count only where they are set, so that its sweeps can be resumed."""
+_FIRST_SECTIONS: dict[str, Any] = {
+    "over_time": Utility,
+    "loss": Channel,
+    "carrier_ghz": (DeviceToDevice, Cells),
+}
+"""Other sections gained keys of these names later."""
 
 
 @dataclass(frozen=True)
@@ -159,7 +165,7 @@ def _settings(section: BaseModel) -> dict[str, Any]:
     settings = section.model_dump()
     for key, field in type(section).model_fields.items():
         value = getattr(section, key)
-        first = key in _FIRST_KEYS and (key != "over_time" or isinstance(section, Utility))
+        first = key in _FIRST_KEYS and isinstance(section, _FIRST_SECTIONS.get(key, BaseModel))
         if not first and value == field.get_default(call_default_factory=True):
             del settings[key]
         elif isinstance(value, BaseModel):

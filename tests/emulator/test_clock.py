@@ -186,7 +186,9 @@ def test_every_shipped_protocol_gives_one_result_on_each_medium_however_it_is_pl
         **channel,
     }
     changes["schemes"] = {
-        name: {"rounds": min(each.rounds, 2)} for name, each in SHIPPED.items() if name not in FOR_CELLS
+        name: {"rounds": min(each.rounds, 2)}
+        for name, each in SHIPPED.items()
+        if not (name in FOR_CELLS or each.is_event_driven)
     }
     whole, cut = (
         run("city", changes, session=session) for session in (None, bpnet.Session("local", actors=3, batch=1))

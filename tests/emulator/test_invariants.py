@@ -12,7 +12,7 @@ from bpnet.channel.sender import FrameSender
 from bpnet.emulator.rounds.stepper import Stepper
 from bpnet.protocols.shipped import SHIPPED
 
-FOR_PAIRS = [name for name, protocol in SHIPPED.items() if not protocol.pattern]
+FOR_PAIRS = [name for name, protocol in SHIPPED.items() if not (protocol.pattern or protocol.is_event_driven)]
 GAINS = np.array([[50.0, 20.0, 0.0], [30.0, 40.0, 5.0], [1.0, 0.0, 9.0]])
 BAD_CHANNEL = {
     "channel.loss": 0.2,

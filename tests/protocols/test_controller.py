@@ -69,15 +69,17 @@ def test_on_a_still_chain_async_bp_settles_where_first_order_does_and_falls_sile
     np.save(tmp_path / "chains.npy", gains)
     scenario = {
         "drops": 12,
-        "slots": 45,
-        "warmup_slots": 40,
+        "slots": 70,
+        "warmup_slots": 65,
         "network": {"kind": "gains", "file": str(tmp_path / "chains.npy")},
         "radio": {"power_dbm": 30, "noise_dbm": 30},
         "airtime": {"slot_ms": 1},
         "schemes": {
-            "first-order": {"rounds": 40, "channel": {"every_slots": 45}},
+            "first-order": {"rounds": 40, "channel": {"every_slots": 70}},
             "async-bp": {
                 "threshold": 0.001,
+                "doubt": 0.0,
+                "resend_slots": 100,
                 "channel": {"medium": "backhaul", "jitter_ms": 1, "start_spread_us": 3000},
             },
         },

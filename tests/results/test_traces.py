@@ -186,7 +186,7 @@ def test_a_run_without_a_trace_says_how_to_get_one(tmp_path):
 def test_a_foreign_newer_or_short_file_is_refused(folder, tmp_path):
     for content, said in (
         (b"", "not a bpnet trace"),
-        (msgpack.packb({"type": "bpnet trace", "format": 3}), "Upgrade"),
+        (msgpack.packb({"type": "bpnet trace", "format": 4}), "Upgrade"),
         ((folder / "trace.msgpack").read_bytes()[:3000], "cut short"),
     ):
         (tmp_path / "bad").write_bytes(content)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from bpnet.model.arrays import Floats, Mask, best
 from bpnet.node.events import EventRx, EventTx, LinkEnd, Message
 from bpnet.node.protocol import Option, Protocol, Size
-from bpnet.protocols.bp.beliefs import DAMPING
+from bpnet.protocols.bp.beliefs import DAMPING, softmax
 from bpnet.protocols.bp.first_order import FIRST_ORDER, FirstOrderRx, FirstOrderTx
 
 _ROLE_OF_LISTENERS = {"rts": "rx", "cavity": "rx", "moments": "rx", "cts": "tx", "table": "tx"}
@@ -197,7 +197,10 @@ class AsyncTx(_AsyncNode, EventTx):
             self.decide()
 
     def step(self) -> None:
-        self.steps.speak(self.decide())
+        # If every RTS says "off", any interference looks ruinous to first order, and all TXs stay off.
+        u, doubt = self.options.u, self.options.doubt
+        beliefs = (1 - doubt) * softmax(self.decide(), u) + doubt / len(self.candidates)
+        self.steps.speak(np.log(np.maximum(beliefs, np.finfo(float).tiny)) / u)
 
     def decide(self) -> Floats:
         """Choose by the sum of the latest tables, and give those scores [1, C]."""
@@ -256,6 +259,7 @@ ASYNC_BP = Protocol(
     options={
         **{name: FIRST_ORDER.options[name] for name in ("u", "interference", "strong_below_db")},
         "damping": DAMPING,
+        "doubt": Option(0.1, "The share of an RTS that is spread evenly. The paper has 0.", least=0, most=1),
         "hedge": Option(0.0, "How far an RX ignores its own TX's leaning. The paper has 0.", least=0, most=1),
         "threshold": Option(0.05, "A message is sent once it has changed by this share.", least=0),
         "gap_us": Option(1000.0, "The least time between two steps within a slot.", least=1, most=1e12),

@@ -12,7 +12,7 @@ from bpnet.model.arrays import Floats
 from bpnet.node.events import Controller, EventRx, EventTx, Message
 from bpnet.node.protocol import Option, Protocol, Size
 from bpnet.protocols.bp.asynchronous import unless_in_slots
-from bpnet.protocols.controller.picture import Introduction, Measurement, Picture
+from bpnet.protocols.controller.network_model import Introduction, Measurement, NetworkModel
 
 _REINTRODUCE_AFTER = 16
 """A link introduces itself again after so many reports, in case that frame was lost."""
@@ -79,7 +79,7 @@ class CentralController(Controller):
         self.introductions: dict[int, Introduction] = {}
         self.measured: dict[int, Measurement] = {}
         self.measured_in: dict[int, int] = {}
-        self.picture: Picture | None = None
+        self.model: NetworkModel | None = None
         self.is_gathering, self.fades, self.searches = False, False, 0
 
     def on_frame(self, message: Message) -> None:
@@ -100,14 +100,14 @@ class CentralController(Controller):
         known = {link: each for link, each in self.introductions.items() if link in self.measured}
         if not known:
             return
-        if not self.picture or len(self.picture.members) < len(known):
-            self.picture = Picture(self, known)
+        if not self.model or len(self.model.members) < len(known):
+            self.model = NetworkModel(self, known)
         if self.options.phases:
-            orders = self.picture.patterns(self.measured, self.fades, self.options.phases)
+            orders = self.model.patterns(self.measured, self.fades, self.options.phases)
         else:
-            orders = self.picture.decisions(self.measured)
+            orders = self.model.decisions(self.measured)
         self.searches += 1
-        for link, order in zip(self.picture.members, orders.tolist(), strict=True):
+        for link, order in zip(self.model.members, orders.tolist(), strict=True):
             self.send(("tx", link), "order", (self.searches, order))
 
 

@@ -8,7 +8,8 @@ from bpnet.scenario.shipped import shipped_plugins
 from bpnet.trials.conformance.cases import AWKWARD, CELLS, ORDINARY
 from bpnet.trials.conformance.trial import CURES, check_protocol
 
-PLAIN, BATCH = "best_response.py", "best_response_batch.py"
+PLAIN, BATCH, EVENTS = "best_response.py", "best_response_batch.py", "listen_first.py"
+EVENT_TX, ACK = "class MyTx(bpnet.EventTx):\n", 'self.send(self.partner, "ack")'
 DECIDE = "        return self.choice\n"
 STEP = "self.decide(inbox))"
 TX = "class MyTx(bpnet.Tx):\n"
@@ -25,7 +26,27 @@ def edited(folder, example, *changes):
     return str(folder / "mine.py")
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize(
+    ("name", "media"),
+    [
+        ("dcf", "air"),
+        ("co-sr", "air"),
+        ("async-bp", "backhaul"),
+        ("controller", "backhaul"),
+        (EVENTS, "air backhaul"),
+    ],
+)
+@pytest.mark.slow
+def test_every_event_driven_protocol_passes_on_its_media(name, media):
+    findings = check_protocol(str(shipped_plugins().get(name, name)), {})
+    assert findings.faults == []
+    passed = [each.case for each in findings.outcomes if each.verdict == "ok"]
+    assert [each for each in passed if each.endswith("100% loss")] == [
+        f"{each}: 100% loss" for each in media.split()
+    ]
+
+
+@pytest.mark.parametrize("name", [name for name, each in SHIPPED.items() if not each.is_event_driven])
 @pytest.mark.slow
 def test_every_shipped_protocol_passes(name):
     findings = check_protocol(name, {"rounds": min(SHIPPED[name].rounds, 3)})
@@ -116,6 +137,27 @@ FAULTS = {
         [("self.utility(0.0).argmax()", 'self.broadcast("hello")')],
     ),
     "an endless loop": ("stuck", PLAIN, [(DECIDE, "        while True: pass\n")]),
+    "an event-driven RX that reads its TX's mind": (
+        "shared-state",
+        EVENTS,
+        [
+            (EVENT_TX, f"SEEN = {{}}\n{EVENT_TX}"),
+            ("        self.on_sent()", "        SEEN[self.link, self.weight] = 1; self.on_sent()"),
+            (ACK, 'self.send(self.partner, "ack", (self.link, 1.0) in SEEN)'),
+        ],
+    ),
+    "a burst that follows itself on an empty queue": (
+        "endless",
+        EVENTS,
+        [
+            (
+                'self.set_timer("try", 200 + self.rng.uniform(0, self.window_us))',
+                'self.medium == "air" and self.transmit(1, 500)',
+            )
+        ],
+    ),
+    "a negative timer": ("broken-rule", EVENTS, [("200 + self.rng", "-200 - self.rng")]),
+    "an address taken for granted": ("non-neighbour", EVENTS, [(ACK, f'{ACK}; self.send(("tx", 1), "ack")')]),
 }
 
 
@@ -128,9 +170,18 @@ def test_each_kind_of_fault_has_an_example():
 def test_a_fault_is_caught_and_named(name, tmp_path):
     kind, example, changes = FAULTS[name]
     deadline_s = 0.3 if kind == "stuck" else 60
-    findings = check_protocol(edited(tmp_path, example, *changes), {"rounds": 2}, deadline_s=deadline_s)
+    settings = {} if example == EVENTS else {"rounds": 2}
+    findings = check_protocol(edited(tmp_path, example, *changes), settings, deadline_s=deadline_s)
     assert findings.faults[0].kind == kind
     assert not findings.as_json()["passed"]
+
+
+def test_a_protocol_that_mixes_the_actions_of_both_media_does_not_pass(tmp_path):
+    change = ("        self.on_sent()", "        self.choose(1); self.transmit(1, 9)")
+    with pytest.raises(
+        bpnet.InputError, match=r"(?s)Nothing could be checked.*choose is for.*transmit is for"
+    ):
+        check_protocol(edited(tmp_path, EVENTS, change), {})
 
 
 def test_a_batch_crash_is_pinned_on_one_node_and_line(tmp_path):

@@ -1,4 +1,4 @@
-"""The controller's picture of the network is made from reports alone. The central searches then run on it."""
+"""The controller's model of the network is made from reports alone. The central searches then run on it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -51,7 +51,7 @@ class _KnownCurve(SinrRate):
         raise NotImplementedError("No search needs a slope.")
 
 
-class Picture:
+class NetworkModel:
     """It holds the links that have introduced themselves, in rising order. Others count as silent."""
 
     def __init__(self, controller: Controller, introductions: Mapping[int, Introduction]) -> None:
