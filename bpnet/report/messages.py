@@ -59,10 +59,10 @@ def _kinds(outcome: SchemeOutcome, slots: int) -> list[MessageKind]:
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     frames: dict[str, Counter[int]] = defaultdict(Counter)
     for page in pages:
-        # The fate of a delivery is booked on the page of its listener.
-        sent, heard = (label_of(role, page["kind"]) for role in (page["role"], OTHER[page["role"]]))
-        if not page["round"]:  # Any event-driven node can send to any other, so the kind alone labels it.
-            sent = heard = page["kind"]
+        sent = heard = page["kind"]  # Any event-driven node can send to any other.
+        if page["round"]:
+            # The fate of a delivery is booked on the page of its listener.
+            sent, heard = (label_of(role, page["kind"]) for role in (page["role"], OTHER[page["role"]]))
         sent, heard = (label if label in own else _OTHERS for label in (sent, heard))
         counts[sent].update({name: page[name] for name in ("broadcasts", "unicasts", "numbers", "bytes")})
         counts[heard].update({name: page[name] for name in ("received", "lost", "late")})

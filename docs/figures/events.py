@@ -62,7 +62,7 @@ def describe(results):
     for name in results.schemes:
         mbps, entry = 20 * results.rates(name), results.summary["schemes"][name]
         print(
-            f"{name:10} geometric mean {20 * entry['geomean_rate']:.1f}, or {floored(mbps):.1f} with a floor; "
+            f"{name:10} geometric mean {20 * entry['geomean_rate']:.1f}, floored {floored(mbps):.1f}; "
             f"mean {mbps.mean():.1f}; 5th percentile {np.percentile(mbps, 5):.1f}; {(mbps < 1).mean():.1%} "
             f"below 1 Mbit/s; {entry['starved']} starved; {entry['bytes_per_slot']:.0f} bytes a slot"
         )
@@ -77,9 +77,7 @@ def flats():
     describe(results := run("flats", "wifi-flats", {}))
     print("co-sr over static", ratio(results, "co-sr", "static"))
     print("co-sr over dcf-tuned", ratio(results, "co-sr", "dcf-tuned"))
-    print(
-        f"with the floor {floored(20 * results.rates('co-sr')) / floored(20 * results.rates('dcf-tuned')):.3f}"
-    )
+    print(f"floored {floored(20 * results.rates('co-sr')) / floored(20 * results.rates('dcf-tuned')):.3f}")
 
 
 def thresholds():
@@ -93,8 +91,9 @@ def bursts():
         for name, entry in run(f"bursts-{mbps}", "wifi-flats", traffic).summary["schemes"].items():
             delays, (low, high) = entry["delay_percentiles_ms"], entry["intervals"]["delay_percentile_95"]
             print(
-                f"{mbps} Mbit/s, {name:10} median {delays['50']:.0f} ms, 95% {delays['95']:.0f} ({low:.0f} to "
-                f"{high:.0f}), 99% {delays['99']:.0f}; {entry['unfinished_share']:.1%} unfinished"
+                f"{mbps} Mbit/s, {name:10} median {delays['50']:.0f} ms, 95% {delays['95']:.0f} "
+                f"({low:.0f} to {high:.0f}), 99% {delays['99']:.0f}; "
+                f"{entry['unfinished_share']:.1%} unfinished"
             )
 
 
@@ -126,9 +125,7 @@ def point(name, scenario, changes, field):
         for each in field
     }
     for each, (value, low, high, sent) in rows.items():
-        print(
-            f"{name}, {each:21} {value:.3f} ({low:.3f} to {high:.3f}), {sent:,.0f} bytes a slot, {schemes[each]}"
-        )
+        print(f"{name}, {each:21} {value:.3f} ({low:.3f} to {high:.3f}), {sent:,.0f} B, {schemes[each]}")
     for central in CENTRAL:
         rival = max(field.keys() - CENTRAL.keys(), key=rows.get)
         print(f"{name}, {central} over {rival}: {ratio(results, central, rival)}", flush=True)

@@ -53,6 +53,28 @@ def test_new_writes_under_40_lines_that_beat_reuse_1(folder):
     assert found["mine"]["geomean_rate"] > 1.15 * found["reuse-1"]["geomean_rate"]
 
 
+def test_new_writes_an_event_driven_protocol_of_under_40_lines_that_listens_first(folder):
+    assert "bpnet run wifi-flats --scheme mine.py --scheme dcf" in command("new", "mine.py", "--events")
+    assert len((folder / "mine.py").read_text().splitlines()) < 40
+    size = {"drops": 2, "slots": 100}
+    results = bpnet.run("wifi-flats", set=size, schemes=["mine.py", "reuse-1"], backend="local", report=False)
+    assert (
+        results.summary["schemes"]["mine"]["starved"] < results.summary["schemes"]["reuse-1"]["starved"] / 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("complexity --protocol dcf", "judges the cost of a round"),
+        ("rank --scheme dcf", "is event-driven"),
+        ("new mine.py --events --from gaussian", "Leave out either"),
+    ],
+)
+def test_commands_for_rounds_say_so(words, said):
+    assert said in str(CliRunner().invoke(app, words).exception)
+
+
 @pytest.mark.parametrize("scenario", shipped_scenarios())
 @pytest.mark.slow
 def test_the_examples_run_on_every_shipped_scenario(scenario):

@@ -219,3 +219,16 @@ def test_a_file_that_cannot_be_loaded_is_explained(folder, text, message):
 def test_a_wrong_name_is_explained(spec, message):
     with pytest.raises(bpnet.InputError, match=message):
         load_protocol(spec)
+
+
+def test_an_installed_protocol_keeps_a_name_that_an_event_driven_one_has_since_taken(folder, monkeypatch):
+    write(folder / "site" / "mine-1.dist-info" / "METADATA", "Name: mine\nVersion: 1\n")
+    write(folder / "site" / "mine-1.dist-info" / "entry_points.txt", "[bpnet.protocols]\ndcf = bpnet:EXACT\n")
+    monkeypatch.syspath_prepend(folder / "site")
+    assert bpnet.protocol("dcf") is bpnet.EXACT
+
+
+def test_a_scheme_that_is_only_called_controller_is_still_like_its_model(folder):
+    scenario = {"schemes": {"gaussian": {"rounds": 2}, "controller": {"like": "gaussian"}}}
+    results = bpnet.run(scenario, out=folder / "out", backend="local", report=False)
+    assert results.scenario["schemes"]["controller"] == results.scenario["schemes"]["gaussian"]

@@ -86,14 +86,12 @@ class CentralController(Controller):
         link = message.sender[1]
         if message.kind == "hello":
             self.introductions[link] = Introduction(*message.payload)
-            return
-        slot, weights, mixing, *fades = message.payload
-        if slot > self.measured_in.get(link, -1):
-            self.measured_in[link], self.measured[link] = slot, Measurement(weights, mixing)
-            self.fades |= any(fades)
-            if not self.is_gathering:
-                self.is_gathering = True
-                self.set_timer("search", self.options.gather_us)
+        elif message.payload[0] > self.measured_in.get(link, -1):  # Jitter may let a newer report come first.
+            self.measured_in[link], weights, mixing, *fades = message.payload
+            self.measured[link], self.fades = Measurement(weights, mixing), self.fades or any(fades)
+        if not self.is_gathering:
+            self.is_gathering = True
+            self.set_timer("search", self.options.gather_us)
 
     def on_timer(self, name: Any) -> None:
         self.is_gathering = False
