@@ -48,6 +48,7 @@ class CoSrTx(_RateMeter, Contender):
         self.neighbourhood = Neighbourhood(self.neighbours, 1000 * self.options.memory_ms, self.rate_of)
         self.report_us, self.ack_us = self.turn_us(), self.frame_us("ack", to=self.partner)
         self.is_engaged = self.is_bursting = False
+        self.bursts_from_us = math.inf
         self.try_again()
 
     def on_packet(self) -> None:
@@ -105,11 +106,19 @@ class CoSrTx(_RateMeter, Contender):
             known.note_rate(link, code)
             self.follow(members, 0.0)
 
+    def on_idle(self) -> None:
+        """Bursts end early when their queues run empty. Then only their acknowledgements need the channel."""
+        if self.now_us - self.sense_us > self.bursts_from_us:
+            self.reserved_until_us = min(self.reserved_until_us, self.now_us + SIFS_US + self.ack_us)
+            self.bursts_from_us = math.inf
+        super().on_idle()
+
     def keep_silent(self, duration_us: float) -> None:
         self.reserve_until(max(self.reserved_until_us, self.now_us + duration_us))
 
     def follow(self, members: dict[int, int], wait_us: float) -> None:
         """Act on a trigger that ends in `wait_us`. It gives the code of each member's rate, by link."""
+        self.bursts_from_us = self.now_us + wait_us + SIFS_US
         for link, code in members.items():
             self.neighbourhood.note_burst(link, code, self.options.txop_us)
         if self.link in members and self.backlog_packets:
