@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING
 import_module("bpnet.usercode.opening")  # A plug-in may open its data files on the next line.
 
 if TYPE_CHECKING:
-    from bpnet.api import gains as gains, run as run, solve as solve, sweep as sweep
+    from bpnet.api import (
+        check as check,
+        complexity as complexity,
+        gains as gains,
+        rank as rank,
+        run as run,
+        solve as solve,
+        sweep as sweep,
+        tune as tune,
+    )
     from bpnet.channel.messages import Message as Message
     from bpnet.cluster.session import Session as Session
     from bpnet.errors import BpnetError as BpnetError, InputError as InputError, RunError as RunError
@@ -34,13 +43,14 @@ if TYPE_CHECKING:
         GaussianRx as GaussianRx,
         GaussianTx as GaussianTx,
     )
+    from bpnet.results.reading.ranking import Ranking as Ranking
     from bpnet.results.reading.run import Results as Results
     from bpnet.results.reading.sweep import Sweep as Sweep
     from bpnet.scenario.plugins import protocol as protocol
     from bpnet.study.solve import Solution as Solution
 
 _HOMES = {
-    "api": "gains run solve sweep",
+    "api": "check complexity gains rank run solve sweep tune",
     "channel.messages": "Message",
     "node.inbox": "Inbox",
     "errors": "BpnetError InputError RunError",
@@ -56,6 +66,7 @@ _HOMES = {
     "node.protocol": "Claims Option Protocol",
     "files.gains": "GainFormat read_gains",
     "cluster.session": "Session",
+    "results.reading.ranking": "Ranking",
     "results.reading.run": "Results",
     "results.reading.sweep": "Sweep",
     "scenario.plugins": "protocol",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -22,6 +22,7 @@ from bpnet.study.solve import Solution, power_problem, solve_problem
 from bpnet.usercode.data_files import watching
 
 if TYPE_CHECKING:
+    from bpnet.results.reading.ranking import Ranking
     from bpnet.results.reading.run import Results
     from bpnet.results.reading.sweep import Sweep
     from bpnet.scenario.loading import ScenarioSource, SchemeChoice
@@ -37,12 +38,15 @@ _checked = checked(
     scenario=PATH | DICT,
     schemes=LIST | PATH | instance(Protocol),
     protocol=PATH | instance(Protocol),
-    out=PATH,
+    cases=PATH
+    | DICT
+    | Kind("a list of those", lambda given: len(given) == sum(map((PATH | DICT).takes, given))),
+    **dict.fromkeys(["out", "dense", "optima"], PATH),
     session=instance(Session),
     listener=Kind("a Listener", lambda given: hasattr(given, "note")),
     **dict.fromkeys(["set", "options", "channel"], _SETTINGS),
-    **dict.fromkeys(["resume", "overwrite", "trace", "report"], FLAG),
-    **dict.fromkeys(["alpha", "beta", "gap_db", "price_per_w", "rounds"], NUMBER),
+    **dict.fromkeys(["resume", "overwrite", "trace", "report", "quick"], FLAG),
+    **dict.fromkeys(["alpha", "beta", "gap_db", "price_per_w", "rounds", "deadline_s"], NUMBER),
     **dict.fromkeys(["utility", "backend"], TEXT),
 )
 
@@ -137,6 +141,116 @@ def sweep(
 
 
 @_checked
+@watching()
+def tune(
+    scenario: ScenarioSource,
+    *,
+    set: Mapping[str, Any] | None = None,
+    schemes: SchemeChoice = (),
+    backend: BackendName | None = None,
+    session: Session | None = None,
+    listener: Listener | None = None,
+) -> dict[str, dict[str, Any]]:
+    """Search each scheme's best settings, as `bpnet tune` does. The arguments are those of `run`.
+
+    It gives a dict for each scheme's name, with dotted keys as in `{"channel.every_slots": 10}`.
+    The search plays other drops than `run` does.
+    """
+    from bpnet.study.progress import default_listener
+    from bpnet.trials.ranking import tuning
+
+    with _session(backend, session) as active:
+        return tuning.tune(scenario, set or {}, schemes, active, listener or default_listener()).settings
+
+
+@_checked
+@watching()
+def rank(
+    cases: Sequence[ScenarioSource] | ScenarioSource = (),
+    *,
+    schemes: SchemeChoice = (),
+    quick: bool = False,
+    seed: int | None = None,
+    dense: str | Path | None = None,
+    optima: str | Path | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    report: bool = True,
+    backend: BackendName | None = None,
+    session: Session | None = None,
+    listener: Listener | None = None,
+) -> Ranking:
+    """Compare schemes at their best settings, as `bpnet rank` does. Other arguments are those of `run`.
+
+    Args:
+        cases: Names of shipped cases, or any scenarios. By default all the shipped cases.
+        schemes: By default a scenario's own, or else the shipped protocols. The baselines are added.
+        quick: Play only 4 short drops, for a rough look.
+        seed: By default each case's own.
+        dense: The file of the dense channels, which two of the shipped cases need.
+        optima: The file of their optima. By default it lies beside them.
+        report: Draw the figures.
+    """
+    from bpnet.results.reading.ranking import Ranking
+    from bpnet.results.writing.folder import Destination
+    from bpnet.study.progress import default_listener
+    from bpnet.trials.ranking.run import Request, run_ranking
+
+    channels, known = (Path(each) if each else None for each in (dense, optima))
+    request = Request(
+        _listed(cases), _listed(schemes), seed, quick, channels, known, Destination(out, resume)
+    )
+    with _session(backend, session) as active:
+        ranking = Ranking(run_ranking(request, active, listener or default_listener()))
+    if report:
+        from bpnet.report.ranking import draw_ranking
+
+        draw_ranking(ranking.summary, ranking.folder)
+    return ranking
+
+
+@_checked
+def check(
+    protocol: str | Path | Protocol,
+    *,
+    rounds: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    deadline_s: float = 10.0,
+) -> dict[str, Any]:
+    """Try a protocol on awkward networks and bad channels, and give what `bpnet check --json` prints.
+
+    A fault raises nothing: look at `passed` and `faults`.
+    """
+    from bpnet.trials.conformance.trial import check_protocol
+
+    return check_protocol(_spec(protocol), _settings(rounds, options), seed, deadline_s).as_json()
+
+
+@_checked
+def complexity(
+    protocol: str | Path | Protocol,
+    *,
+    rounds: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+) -> dict[str, Any]:
+    """Measure how a protocol's costs grow, and give what `bpnet complexity --json` prints.
+
+    Its `folder` holds the plots. That is `out`, or by default a new one under `results/`.
+    """
+    from bpnet.report.complexity import write_complexity
+    from bpnet.results.writing.folder import new_folder
+    from bpnet.trials.complexity import verdicts
+    from bpnet.trials.complexity.check import check_protocols
+
+    given = Path(out) if out else None
+    judged = check_protocols([_spec(protocol)], _settings(rounds, options), given, lambda text: None)
+    write_complexity(judged, folder := given or new_folder("complexity"))
+    return {**verdicts.as_json(judged[0]), "folder": str(folder)}
+
+
+@_checked
 def gains(scenario: ScenarioSource, *, set: Mapping[str, Any] | None = None) -> StudyGains:
     """The linear power gains that `run` meets with the same arguments, as `bpnet gains` saves them.
 
@@ -196,8 +310,7 @@ def solve(
         problem = power_problem(checked, noise, power, 2 if levels is None else levels)
     elif not (noise is None and power is None and levels is None):
         raise InputError("A Problem brings its own noise and candidates. Leave out noise, power and levels.")
-    spec = str(protocol) if isinstance(protocol, Path) else protocol
-    settings = {**(options or {}), **({} if rounds is None else {"rounds": rounds})}
+    spec, settings = _spec(protocol), _settings(rounds, options)
     scheme = make_scheme(default_name(spec) if isinstance(spec, str | Protocol) else "", spec, settings)
     with _session(backend, session) as active:
         return solve_problem(
@@ -211,6 +324,18 @@ def solve(
             seed=seed,
             channel=channel,
         )
+
+
+def _spec(protocol: str | Path | Protocol) -> str | Protocol:
+    return str(protocol) if isinstance(protocol, Path) else protocol
+
+
+def _settings(rounds: int | None, options: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {**(options or {}), **({} if rounds is None else {"rounds": rounds})}
+
+
+def _listed(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str | Path | Mapping | Protocol) else list(given)
 
 
 def _session(backend: BackendName | None, session: Session | None) -> AbstractContextManager[Session]:

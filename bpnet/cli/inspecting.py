@@ -1,4 +1,4 @@
-"""`bpnet report`, `bpnet trace` and `bpnet gains` show what a run holds, and what it met."""
+"""`bpnet report`, `table`, `trace` and `gains` show what a run holds, and what it met."""
 
 import os
 import sys
@@ -26,6 +26,27 @@ def report(
     from bpnet.results.reading.run import Results
 
     print(printable(f"Report: {write_report(Results(folder))}"))
+
+
+def table(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or a ranking.")],
+    out: Annotated[Path, flag("--out", "FILE.tex|FILE.md", "The file to write, or to replace.")],
+) -> None:
+    """Save the main measures, with their intervals, as a table in LaTeX or Markdown.
+
+    \b
+    Example:
+      bpnet table results/my-run --out table.tex
+    """
+    from bpnet.results.reading.ranking import Ranking
+    from bpnet.results.reading.run import Results
+    from bpnet.results.reading.sweep import Sweep
+
+    if (folder / "ranking.json").exists():
+        Ranking(folder).save_table(out)
+    else:
+        (Sweep(folder) if (folder / "sweep.json").exists() else Results(folder)).save_table(out)
+    print(printable(f"Table: {out}"))
 
 
 def trace(

@@ -13,10 +13,10 @@ from typing import Annotated
 
 import typer
 
-from bpnet.cli.inspecting import gains, report, trace
+from bpnet.cli.inspecting import gains, report, table, trace
 from bpnet.cli.listing import protocols, scenarios
 from bpnet.cli.prototyping import check, complexity, new
-from bpnet.cli.rank import rank
+from bpnet.cli.rank import rank, tune
 from bpnet.cli.run import run
 from bpnet.cli.solve import solve
 from bpnet.cli.sweep import sweep
@@ -29,9 +29,11 @@ COMMANDS = (
     sweep,
     gains,
     complexity,
+    tune,
     rank,
     trace,
     report,
+    table,
     new,
     check,
     protocols,

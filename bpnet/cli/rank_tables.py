@@ -1,17 +1,18 @@
 """The tables of `bpnet rank`, from the content of `ranking.json`."""
 
+import json
 from typing import Any
 
 from bpnet.cli.terminal import print_table, printable
 
 Record = dict[str, Any]
 
-_SEARCHED = {
-    "channel.every_slots": "period",
-    "channel.precision_bits": "bits",
-    "airtime.control_mbps": "control\nMbit/s",
+_MEASURES = {
+    "geomean_rate": "geometric-mean rate",
+    "mean_sum_rate": "sum rate",
+    "heaviest_load": "heaviest load on a link",
+    "delay_percentile_95": "95th percentile of the delay",
 }
-_MEASURES = {"geomean_rate": "geometric-mean rate", "heaviest_load": "heaviest load on a link"}
 
 
 def print_ranking(ranking: Record) -> None:
@@ -26,60 +27,54 @@ def print_ranking(ranking: Record) -> None:
         _print_ideal(name, case)
     _print_rivals(ideal)
     _print_annealing(ideal)
-    _print_targets(ranking["targets"])
     print("\nBrackets hold 95% intervals, paired by drop. Bytes are those of all nodes in one slot.")
+    print("A ratio above 1 is better, also for a delay. A free scheme pays nothing, and does not compete.")
 
 
 def _print_winners(cases: Record) -> None:
     rows = []
     for name, case in cases.items():
-        if len(case["runs"]) > 1:
-            first, second, *_ = case["runs"]
-            delivered, lead = _mbps(first), _shown(first["over_best_other"])
+        if len(competing := [run for run in case["runs"] if not run["free"]]) > 1:
+            first, second, *_ = competing
+            delivered, lead = _result(first), _shown(first["over_best_other"])
             rows.append([name, first["protocol"], second["protocol"], delivered, lead])
     _section(
         "Who delivers most, once coordination is paid for",
-        ["case", "first", "second", "Mbit/s", "first over second"],
+        ["case", "first", "second", "result", "first over second"],
         rows,
         left=3,
     )
 
 
 def _print_with_overhead(name: str, case: Record) -> None:
-    runs = case["runs"]
-    searched = {key: title for key, title in _SEARCHED.items() if any(key in run["settings"] for run in runs)}
+    ratios = {
+        "quality": f"over\n{case['compared_with']}",
+        "mean_over_baseline": "arithmetic mean,\nover reuse-1",
+    }
+    ratios = {key: title for key, title in ratios.items() if any(run[key] for run in case["runs"])}
     _section(
         f"{name}: {_MEASURES[case['measure']]}, in {case['drops']} drops of {case['slots']} slots",
+        ["protocol", "result", *ratios.values(), "longest\ngap, ms"],
         [
-            "protocol",
-            "Mbit/s",
-            f"over\n{case['compared_with']}",
-            "over the\nbest other",
-            "rounds",
-            *searched.values(),
-        ],
-        [
-            [
-                run["protocol"],
-                _mbps(run),
-                f"{run['quality']['value']:.3f}",
-                _shown(run["over_best_other"]),
-                run["rounds"],
-                *(run["settings"].get(key, "-") for key in searched),
-            ]
-            for run in runs
+            [_name(run), _result(run), *(_shown(run[key]) for key in ratios), f"{run['longest_gap_ms']:,g}"]
+            for run in case["runs"]
         ],
     )
-    for run in runs:
-        remarks = [f"{key} = {value}" for key, value in run["settings"].items() if key in run["options"]]
+    for run in case["runs"]:
+        remarks = [f"{key} = {json.dumps(value)}" for key, value in run["settings"].items()]
         remarks += [f"slow, so only {run['drops']} drops"] if run["drops"] < case["drops"] else []
         if remarks:
             print(printable(f"{run['protocol']}: {', '.join(remarks)}"))
     _print_remarks(case)
 
 
-def _mbps(run: Record) -> str:
-    return f"{run['delivered_mbps']['value']:.2f}"
+def _name(run: Record) -> str:
+    return f"{run['protocol']}{' (free)' * run['free']}"
+
+
+def _result(run: Record) -> str:
+    delay = run["delay_95_ms"]
+    return f"{delay['value']:,.1f} ms" if delay else f"{run['delivered_mbps']['value']:.2f} Mbit/s"
 
 
 def _print_remarks(case: Record) -> None:
@@ -95,9 +90,9 @@ def _print_remarks(case: Record) -> None:
 def _print_ideal(name: str, case: Record) -> None:
     runs = sorted((run for run in case["runs"] if run["ranked"]), key=lambda run: -run["quality"]["value"])
     _section(
-        f"{name}: {case['drops']} drops of {case['slots']} slot(s); accord's default, the others' best",
+        f"{name}: {case['drops']} drops of {case['slots']} slot(s), each at its best rounds",
         ["protocol", f"share of {case['compared_with']}", "rounds", "bytes", "drops"],
-        [[run["protocol"], _shown(run["quality"]), *_cost(run), run["drops"]] for run in runs],
+        [[_name(run), _shown(run["quality"]), *_cost(run), run["drops"]] for run in runs],
     )
     _print_remarks(case)
 
@@ -131,24 +126,6 @@ def _print_annealing(cases: Record) -> None:
             [name, bp["protocol"], *_cost(bp), _shown(bp["over_gibbs"]), *_cost(bp["matched_by"])]
             for name, case in cases.items()
             for bp in case["annealing"]
-        ],
-        left=2,
-    )
-
-
-def _print_targets(targets: list[Record]) -> None:
-    _section(
-        "The targets of accord",
-        ["case", "what", "at least", "measured", "verdict"],
-        [
-            [
-                target["case"],
-                target["what"],
-                f"{target['at_least']:g}",
-                _shown(target["measured"]),
-                target["verdict"] + ("" if target["certain"] else ", within error"),
-            ]
-            for target in targets
         ],
         left=2,
     )

@@ -44,6 +44,8 @@ class Pairs:
 class Network(ABC):
     placed = False
     """Whether its nodes have positions."""
+    instances: int | None = None
+    """Where it is given and not drawn, drops repeat after so many."""
 
     def positions(self, seed: int, drops: range) -> Floats | None:
         """[2, rows, 2] the TXs and then the RXs, in metres."""
@@ -73,6 +75,7 @@ class GivenMixing(Network):
 
     of_drop: Callable[[int, int], Floats]
     """Takes the seed and the drop."""
+    instances: int | None = None
 
     def pairs(self, seed: int, drops: range, rx: Mask, tx: Mask) -> Pairs:
         stack = np.stack([self.of_drop(seed, drop) for drop in drops])
@@ -113,6 +116,10 @@ class FadingNetwork(Network, Generic[Model]):
     @property
     def placed(self) -> bool:  # type: ignore[override]
         return not isinstance(self.source, np.ndarray)
+
+    @property
+    def instances(self) -> int | None:  # type: ignore[override]
+        return len(self.source) if isinstance(self.source, np.ndarray) else None
 
     def only(self, seed: int, drops: range) -> Self:
         stack = self.source

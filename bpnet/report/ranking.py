@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from bpnet.report import style
 
 _COSTS = {"bytes": "bytes a slot, from all nodes", "rounds": "rounds"}
-_VALUES_AT = 1.18
+_VALUES_AT = 1.3
 """The shares are written in a column that ends here, clear of the longest bar."""
 _DEPTH = 0.3
 """A panel shows at most this much below the best quality, so that the leaders can be told apart."""
@@ -26,8 +26,7 @@ def draw_ranking(ranking: dict[str, Any], folder: Path) -> list[Path]:
     return _draw_delivered(with_overhead, folder) + _draw_costs(ideal, folder)
 
 
-def _draw_delivered(with_overhead: dict[str, Any], folder: Path) -> list[Path]:
-    cases = {name: case for name, case in with_overhead.items() if len(case["runs"]) > 1}
+def _draw_delivered(cases: dict[str, Any], folder: Path) -> list[Path]:
     if not cases:
         return []
     colours = style.colours(run["protocol"] for case in cases.values() for run in case["runs"])
@@ -35,8 +34,13 @@ def _draw_delivered(with_overhead: dict[str, Any], folder: Path) -> list[Path]:
     figure, panels = style.panel_grid(len(cases), columns, 5.0 * columns, 0.18 * most + 0.7, margin=0.3)
     for panel, (name, case) in zip(panels, cases.items(), strict=True):
         _draw_shares(panel, case["runs"], colours)
-        panel.set_title(f"{name}: the first delivers {case['runs'][0]['delivered_mbps']['value']:.2f} Mbit/s")
-    figure.supxlabel("share of the first, with paired 95% intervals", fontsize="medium")
+        rate, delay = (case["runs"][0][key] for key in ("delivered_mbps", "delay_95_ms"))
+        result = f"delivers {rate['value']:.2f} Mbit/s" if rate else f"has 95% within {delay['value']:.0f} ms"
+        panel.set_title(f"{style.literal(name, 24)}: the first {result}")
+    figure.supxlabel(
+        "share of the first, with paired 95% intervals. Pale bars pay nothing, and do not compete.",
+        fontsize="medium",
+    )
     style.save(figure, folder / "figures" / "ranking-delivered")
     return [folder / "figures" / "ranking-delivered.svg"]
 
@@ -45,7 +49,8 @@ def _draw_shares(panel: Axes, runs: list[dict[str, Any]], colours: dict[str, str
     for place, run in enumerate(runs):
         share: Any = run["over_best_other"] if place else {"value": 1.0, "interval": None}
         if share:
-            panel.barh(place, share["value"], height=0.7, color=colours[run["protocol"]])
+            colour, alpha = colours[run["protocol"]], 0.35 if run["free"] else 1.0
+            panel.barh(place, share["value"], height=0.7, color=colour, alpha=alpha)
             panel.plot(share["interval"] or [], [place] * len(share["interval"] or []), color=style.INK)
             panel.text(_VALUES_AT, place, f"{share['value']:.3f}", ha="right", va="center", fontsize=8)
     panel.set_yticks(range(len(runs)), [style.literal(run["protocol"], 24) for run in runs])
@@ -64,7 +69,11 @@ def _draw_costs(ideal: dict[str, Any], folder: Path) -> list[Path]:
         figure, panels = style.panel_grid(len(cases), columns, max(3.3 * columns, 5.0), 2.7, margin=0.9)
         for panel, (name, runs) in zip(panels, cases.items(), strict=True):
             _draw_case(panel, runs, cost, looks)
-            panel.set(title=name, xlabel=label, ylabel=f"share of {ideal[name]['compared_with']}")
+            panel.set(
+                title=style.literal(name, 24),
+                xlabel=label,
+                ylabel=f"share of {style.literal(ideal[name]['compared_with'], 30)}",
+            )
         handles = [Line2D([], [], label=style.literal(name, 24), **look) for name, look in looks.items()]
         figure.legend(handles=handles, loc="outside upper center", ncols=2 * columns - (columns > 1))
         style.save(figure, folder / "figures" / f"ranking-{cost}")

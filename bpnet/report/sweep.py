@@ -32,7 +32,36 @@ def draw_sweep(sweep: Sweep) -> Path:
         for page, first in enumerate(range(0, len(titled), _PANELS), 1):
             path = folder / (measure if page == 1 else f"{measure}-{page}")
             _draw(sweep, measure, titled[first : first + _PANELS], looks, path)
+    _draw_against_bytes(sweep, looks, folder / "quality_against_bytes")
     return folder
+
+
+@style.styled()
+def _draw_against_bytes(sweep: Sweep, looks: dict[str, Any], path: Path) -> None:
+    """A line follows a scheme along the first axis. One that sends nothing is a level line at its best."""
+    measure = next(iter(sweep._labels))
+    sent = {(row.point, row.scheme): row.value for row in sweep.rows if row.measure == "bytes_per_slot"}
+    lines: dict[tuple[str, str], list[SweepRow]] = defaultdict(list)
+    for row in (each for each in sweep.rows if each.measure == measure):
+        lines[row.scheme, describe(sweep.axes[1:], row.values[1:])].append(row)
+    if not any(sent.values()):
+        return
+    figure, (axes,) = style.panel_grid(1, 1, 6.4, 3.4, margin=0.6)
+    handles = {}
+    for (scheme, _), rows in lines.items():
+        x, y, look = [sent[row.point, scheme] for row in rows], [row.value for row in rows], looks[scheme]
+        if not any(x):
+            handles[scheme] = axes.axhline(max(y), color=look["color"], linewidth=0.8, linestyle=":")
+            continue
+        (handles[scheme],) = axes.plot(x, y, markersize=4, **look)
+        low, high = zip(*(row.interval or (row.value, row.value) for row in rows), strict=True)
+        axes.vlines(x, low, high, color=look["color"], linewidth=3, alpha=0.35)
+    name, unit, _ = sweep._labels[measure]
+    axes.set_xscale("log", nonpositive="mask")
+    axes.set(xlabel="bytes a slot, from all nodes", ylabel=fill(f"{name} ({unit})", _LABEL_LETTERS))
+    figure.suptitle(f"{style.literal(sweep.title, 40)}, with 95% intervals", fontsize=10)
+    figure.legend(handles.values(), [style.literal(n, 20) for n in handles], loc="outside right center")
+    style.save(figure, path)
 
 
 @style.styled()

@@ -63,6 +63,8 @@ class Study:
     notes: list[str]
     cautions: list[str]
     """What makes a comparison unfair. They stay with the results."""
+    tables: Tables
+    """The schemes as the user gave them, with those that do not run."""
 
     def task(self, scheme: Scheme) -> Task:
         return build_task(self.scenario.of_scheme(scheme.name), scheme, self.world)
@@ -158,6 +160,7 @@ def load_study(
         code,
         [*notes, *cautions],
         [*(note for note in notes if isinstance(note, Caution)), *cautions],
+        tables,
     )
 
 

@@ -78,7 +78,7 @@ def own_problem(
                     raise InputError(f"Drop {drop} differs from drop 0 in its {name}. Draw only the mixing.")
         return own[drop % len(own)]
 
-    return links, GivenMixing(mixing)
+    return links, GivenMixing(mixing, len(stack) if len(stack) > 1 else None)
 
 
 def _drawn(source: ProblemSource, seed: int, drop: int) -> Problem:

@@ -298,6 +298,17 @@ class Trace(Section):
     slots: list[Index] | None = None
 
 
+class Case(Section):
+    """How `bpnet tune` and `bpnet rank` judge schemes on this scenario. `bpnet run` ignores it."""
+
+    measure: Literal["geomean_rate", "mean_sum_rate", "delay_percentile_95", "heaviest_load"] | None = None
+    reference: str = "reuse-1"
+    reference_title: str | None = None
+    search_drops: Count = 20
+    search_slots: Count | None = None
+    trials: Annotated[int, Field(ge=1, le=10**5)] = 100
+
+
 Network = Apartments | DeviceToDevice | Positions | GainFile | Cells | OwnProblem
 Candidates = PowerLevels | Subbands | Beams
 OVERRIDDEN: dict[str, type[Section]] = {"channel": Channel, "airtime": AirTime}
@@ -325,6 +336,7 @@ class Scenario(Section):
     channel: Channel = Field(default_factory=Channel)
     airtime: AirTime = Field(default_factory=AirTime)
     trace: Trace = Field(default_factory=Trace)
+    case: Case | None = None
     schemes: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @model_validator(mode="before")

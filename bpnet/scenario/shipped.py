@@ -21,6 +21,7 @@ TEMPLATE, EVENT_TEMPLATE = "best_response.py", "listen_first.py"
 _PACKAGE = Path(__file__).parents[1]
 # They lie inside an installed package, and beside it in a checkout.
 _FOLDER = _PACKAGE / "scenarios" if (_PACKAGE / "scenarios").is_dir() else _PACKAGE.parent / "scenarios"
+CASES_FOLDER = _FOLDER / "cases"
 _SHAPES = (
     "In shapes, B counts the nodes that step at once, N their neighbours (the own link first), C the "
     "candidates, X a candidate's entries and Z those of the interference. Never mix rows along B. "
@@ -56,6 +57,11 @@ protocol = PARENT.changed(tx=MyTx, rx=MyRx)'''
 
 def shipped_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"))}
+
+
+def shipped_cases() -> dict[str, Path]:
+    """Give the ranking's cases, which are scenarios too."""
+    return {path.stem: path for path in sorted(CASES_FOLDER.glob("*.toml"))}
 
 
 def shipped_plugins() -> dict[str, Path]:

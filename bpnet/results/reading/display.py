@@ -39,15 +39,22 @@ def main_measures(scenario: Scenario, *others: Scenario) -> dict[str, Label]:
     }
 
 
-def as_html(
-    title: str,
-    axes: Sequence[str],
-    labels: Mapping[str, Label],
-    table: Iterable[Mapping[str, Any]],
-    cautions: Sequence[str],
-) -> str:
-    """A line for each point and scheme, and a column for each main measure of a `table()`."""
-    lines: dict[tuple[object, ...], dict[str, str]] = {}
+class Cell(NamedTuple):
+    text: str
+    interval: str = ""
+
+
+class Lines(NamedTuple):
+    """A table for people. Its first `names` columns hold text, and the others hold figures."""
+
+    header: list[str]
+    body: list[list[Cell]]
+    names: int
+
+
+def lines_of(axes: Sequence[str], labels: Mapping[str, Label], table: Iterable[Mapping[str, Any]]) -> Lines:
+    """Give a line for each point and scheme, and a column for each main measure of a `table()`."""
+    lines: dict[tuple[object, ...], dict[str, Cell]] = {}
     for row in table:
         key = (row.get("point"), *(row[axis] for axis in axes), row["scheme"])
         if row["measure"] in labels:
@@ -56,15 +63,24 @@ def as_html(
     shown = [each for each in labels if each in present]
     header = [*axes, "scheme", *(", ".join(filter(None, labels[each][:2])) for each in shown)]
     body = [
-        _line("td", [*(escape(str(part)) for part in key[1:]), *(line.get(each, "") for each in shown)])
-        for key, line in list(lines.items())[:_MOST_LINES]
+        [*(Cell(str(part)) for part in key[1:]), *(line.get(each, Cell("")) for each in shown)]
+        for key, line in lines.items()
     ]
-    part = f"The first {_MOST_LINES} of {len(lines):,} lines. " if len(lines) > _MOST_LINES else ""
+    return Lines(header, body, len(axes) + 1)
+
+
+def as_html(title: str, lines: Lines, cautions: Sequence[str]) -> str:
+    body = [
+        _line("td", (escape(text) + (interval and f" <small>{interval}</small>") for text, interval in line))
+        for line in lines.body[:_MOST_LINES]
+    ]
+    part = f"The first {_MOST_LINES} of {len(lines.body):,} lines. " if len(lines.body) > _MOST_LINES else ""
     # The classes keep a notebook from reading the dollar signs in a user's text as mathematics.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>'
         + "".join(f"<p><mark>{escape(each)}</mark></p>" for each in cautions)
-        + f"<table><thead>{_line('th', map(escape, header))}</thead><tbody>{''.join(body)}</tbody></table>"
+        + f"<table><thead>{_line('th', map(escape, lines.header))}</thead>"
+        + f"<tbody>{''.join(body)}</tbody></table>"
         + f"<p><small>{part}Brackets hold 95% intervals. table() has every measure.</small></p></div>"
     )
 
@@ -73,6 +89,6 @@ def _line(tag: str, cells: Iterable[str]) -> str:
     return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>"
 
 
-def _figure(row: Mapping[str, Any], form: str) -> str:
+def _figure(row: Mapping[str, Any], form: str) -> Cell:
     value, low, high = (format(row[key] or 0, form) for key in ("value", "low", "high"))
-    return value if low == high else f"{value} <small>[{low}, {high}]</small>"
+    return Cell(value, "" if low == high else f"[{low}, {high}]")

@@ -12,7 +12,7 @@ from bpnet.arguments import PATH, TEXT, checked
 from bpnet.errors import InputError, check_format, shown, suggest
 from bpnet.model.arrays import Floats, Ints
 from bpnet.node.protocol import MAX_ROUNDS
-from bpnet.results.reading import display
+from bpnet.results.reading import display, export
 from bpnet.results.statistics import resampling
 from bpnet.results.statistics.means import Estimate
 from bpnet.results.statistics.measured import Measured, count_starved
@@ -74,9 +74,15 @@ class Results:
         return f"Results({str(self.folder)!r})"
 
     def _repr_html_(self) -> str:
-        return display.as_html(
-            self.summary["title"], [], display.main_measures(self._checked), self.table(), self.cautions
-        )
+        return display.as_html(self.summary["title"], self._lines(), self.cautions)
+
+    @checked(file=PATH)
+    def save_table(self, file: str | Path) -> None:
+        """Write the main measures as LaTeX, to a `.tex` file, or as Markdown, to a `.md` file."""
+        export.save(Path(file), self._lines(), self.cautions)
+
+    def _lines(self) -> display.Lines:
+        return display.lines_of([], display.main_measures(self._checked), self.table())
 
     @cached_property
     def _checked(self) -> Scenario:
@@ -106,22 +112,7 @@ class Results:
         The `measure` is by default the run's own, or the throughput where there is traffic. With traffic,
         "mean_delay_ms" compares delays. A mean that starved links decide gets a warning.
         """
-        above, below = measured(self, a), measured(self, b)
-        measure = measure or above.lead
-        if measure not in above.comparable:
-            known = suggest(measure, above.comparable)
-            raise InputError(f"Schemes cannot be compared by measure={shown(measure)}. {known}")
-        for each in (above, below) if measure in _DECIDED_BY_ZEROS else ():
-            if count := count_starved(each.rates):
-                warnings.warn(
-                    starved_warning(each.name, count, each.scenario.has_cells, measure), stacklevel=3
-                )
-        ratio = above.over(below, measure)
-        if ratio is None:
-            raise InputError(
-                f"The {measure} of '{b}' is zero, or too near it for a ratio. table() has both values."
-            )
-        return Comparison(ratio.value, *(ratio.interval or (None, None)))
+        return comparison(measured(self, a), measured(self, b), measure)
 
     def rates(self, scheme: str) -> Floats:
         """[drops, links] each link's mean rate over the slots, in bit/s/Hz. With traffic, its capacity."""
@@ -157,6 +148,22 @@ class Results:
             if path.stat().st_mtime_ns != self._written and read_json(path) != self.summary:
                 raise InputError(f"{self.folder} holds other results by now. Open it again: bpnet.{self!r}")
         return scheme_folder(self.folder, self.schemes.index(scheme), scheme) / file
+
+
+def comparison(above: Measured, below: Measured, measure: str | None) -> Comparison:
+    measure = measure or above.lead
+    if measure not in above.comparable:
+        known = suggest(measure, above.comparable)
+        raise InputError(f"Schemes cannot be compared by measure={shown(measure)}. {known}")
+    for each in (above, below) if measure in _DECIDED_BY_ZEROS else ():
+        if count := count_starved(each.rates):
+            warnings.warn(starved_warning(each.name, count, each.scenario.has_cells, measure), stacklevel=4)
+    ratio = above.over(below, measure)
+    if ratio is None:
+        raise InputError(
+            f"The {measure} of '{below.name}' is zero, or too near it for a ratio. table() has both values."
+        )
+    return Comparison(ratio.value, *(ratio.interval or (None, None)))
 
 
 def measured(results: Results, scheme: str) -> Measured:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bpnet.arguments import PATH, checked
-from bpnet.errors import Flag, InputError, check_format
-from bpnet.results.reading import display
-from bpnet.results.reading.run import Results, columns, estimates, measured
+from bpnet.arguments import PATH, TEXT, checked
+from bpnet.errors import Flag, InputError, at, check_format, suggest
+from bpnet.results.reading import display, export
+from bpnet.results.reading.run import Results, columns, comparison, estimates, measured
 from bpnet.results.statistics.means import Estimate
 from bpnet.results.statistics.summary import starved_warning
 from bpnet.results.storage import read_json, reading
@@ -62,33 +62,60 @@ class Sweep:
         return f"Sweep({str(self.folder)!r})"
 
     def _repr_html_(self) -> str:
-        return display.as_html(self.title, self.axes, self._labels, self.table(), self.cautions)
+        return display.as_html(self.title, self._lines(), self.cautions)
+
+    @checked(file=PATH)
+    def save_table(self, file: str | Path) -> None:
+        """Write the main measures as LaTeX, to a `.tex` file, or as Markdown, to a `.md` file."""
+        export.save(Path(file), self._lines(), self.cautions)
+
+    def _lines(self) -> display.Lines:
+        return display.lines_of(self.axes, self._labels, self.table())
 
     def table(self) -> list[dict[str, Any]]:
         """A dict for each point, scheme and measure, with the columns of `sweep.csv`."""
         return [
             {
                 "point": row.point,
-                **{
-                    axis: _SPELT_OUT.get(value, value) if isinstance(value, str) else value
-                    for axis, value in zip(self.axes, row.values, strict=True)
-                },
+                **self._by_axis(row.values),
                 **columns(row.scheme, row.measure, Estimate(row.value, row.interval)),
                 "run": row.run,
             }
             for row in self.rows
         ]
 
+    @checked(a=TEXT, b=TEXT, measure=TEXT)
+    def compare(self, a: str, b: str, measure: str | None = None) -> list[dict[str, Any]]:
+        """Give scheme `a` over `b` at each point that has both, as `Results.compare` does.
+
+        Each dict has the varied keys, the paired `value`, and the 95% `low` and `high`.
+        """
+        known = dict.fromkeys(row.scheme for row in self.rows)
+        for name in (name for name in (a, b) if name not in known):
+            raise InputError(f"The sweep has no scheme '{name}'. {suggest(name, known)}")
+        compared = []
+        for point in (each for each in self._points if {a, b} <= each["runs"].keys()):
+            above, below = (measured(self._runs[point["runs"][name]], name) for name in (a, b))
+            with at(f"At {describe(self.axes, point['values'])}"):
+                compared.append(self._by_axis(point["values"]) | comparison(above, below, measure)._asdict())
+        return compared
+
+    def _by_axis(self, values: Iterable[Any]) -> dict[str, Any]:
+        return {
+            axis: _SPELT_OUT.get(value, value) if isinstance(value, str) else value
+            for axis, value in zip(self.axes, values, strict=True)
+        }
+
     def _read(self, plan: dict[str, Any]) -> None:
         check_format(self.folder / "sweep.json", plan["format"], FORMAT)
-        points = plan["points"]
+        self._points = points = plan["points"]
         names = dict.fromkeys(run for point in points for run in point["runs"].values())
         if missing := [run for run in names if not (self.folder / run / "summary.json").is_file()]:
             raise InputError(
                 f"The sweep in {self.folder} is not finished: {missing[0]} has no summary.json. "
                 f"Repeat the sweep with {Flag.RESUME}."
             )
-        runs = {name: Results(self.folder / name) for name in names}
+        self._runs = runs = {name: Results(self.folder / name) for name in names}
         first = runs["runs/0"].summary
         self.title, self.measure, self.axes = first["title"], first["measure"], list(plan["axes"])
         self._labels = display.main_measures(*(run._checked for run in runs.values()))

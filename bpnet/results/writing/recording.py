@@ -86,7 +86,7 @@ class BatchRecorder(Recorder):
         drops, links = len(played.drops), played.choices.shape[2]
         pages = sorted(played.ledger.pages, key=lambda page: (page[1], page[0] == "rx", page[2]))
         by_link = [played.ledger.pages[page].reshape(len(Count), drops, links).sum(axis=1) for page in pages]
-        arrays = {"by_link": np.array(by_link, np.int64), **_arrays(played)}
+        arrays = {"by_link": np.array(by_link, np.int64), **arrays_of(played)}
         about = {
             "pages": pages,
             "carried_bytes": played.counts.carried_bytes,
@@ -134,7 +134,7 @@ class EventRecorder(BatchRecorder):
         return slot < self._sample_slots and episode.drops.start == self._first_drop
 
 
-def _arrays(played: BatchResult) -> dict[str, Any]:
+def arrays_of(played: BatchResult) -> dict[str, Any]:
     """Give what the batch adds to `slots.npz`. Each array has the drops on its first axis."""
     counts, warmup = played.counts, played.warmup_counts
 

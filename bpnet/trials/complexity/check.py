@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from bpnet.errors import InputError
+from bpnet.node.protocol import Protocol
 from bpnet.results.writing.folder import is_empty, locked
 from bpnet.scenario.plugins import default_name, load_protocol, make_scheme
 from bpnet.trials.complexity.claims import claims_of
@@ -13,10 +14,13 @@ from bpnet.trials.complexity.verdicts import Judgement, judge
 
 
 def check_protocols(
-    specs: Sequence[str], settings: Mapping[str, object], out: Path | None, note: Callable[[str], None]
+    specs: Sequence[str | Protocol],
+    settings: Mapping[str, object],
+    out: Path | None,
+    note: Callable[[str], None],
 ) -> list[list[Judgement]]:
     """The cells of each protocol. `out`, where they will be written, must hold nothing yet."""
-    specs = list(dict.fromkeys(specs))
+    specs = [spec for place, spec in enumerate(specs) if spec not in specs[:place]]
     names, schemes = [default_name(spec) for spec in specs], []
     for name, spec in zip(names, specs, strict=True):
         protocol = load_protocol(spec)
@@ -26,7 +30,7 @@ def check_protocols(
                 "rounds. To see how its messages grow, use `bpnet sweep` with --vary network.links."
             )
         claims_of(protocol)
-        schemes.append(make_scheme(name if names.count(name) == 1 else spec, protocol, settings))
+        schemes.append(make_scheme(name if names.count(name) == 1 else str(spec), protocol, settings))
     with locked(out) if out else nullcontext():
         if out and not is_empty(out):
             raise InputError(f"{out} is not empty. Give another --out.")

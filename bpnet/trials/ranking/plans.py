@@ -8,8 +8,10 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
+from bpnet.cluster.session import Session, work_through
 from bpnet.emulator.work import Work
 from bpnet.errors import InputError
+from bpnet.study.progress import Listener, progress_of
 
 T = TypeVar("T")
 Then = Callable[[Any], Iterable[Work]]
@@ -28,6 +30,29 @@ def unless_refused(plan: Plan[T]) -> Plan[T | InputError]:
         return (yield from plan)
     except InputError as refusal:
         return refusal
+
+
+def carry_out(plans: list[Plan[T]], session: Session) -> list[T]:
+    """Play the plans side by side, and give their results."""
+    results: list[T] = []
+
+    def whole() -> Plan[None]:
+        results.extend((yield plans))
+
+    work_through(session, works_of(whole(), lambda _: ()), many=True)
+    return results
+
+
+def counted(listener: Listener, label: str, plans: list[Plan[T]]) -> Plan[list[T]]:
+    """Play the plans side by side, under one progress bar."""
+    advance = progress_of(listener, label, 0, len(plans))
+
+    def telling(plan: Plan[T]) -> Plan[T]:
+        result = yield from plan
+        advance(1)
+        return result
+
+    return (yield [telling(plan) for plan in plans])
 
 
 class _Running:

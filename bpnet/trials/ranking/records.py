@@ -1,93 +1,90 @@
-"""A leaderboard goes into `ranking.json` and `ranking.csv`, with the verdicts on accord and on annealing."""
+"""A leaderboard goes into `ranking.json` and `ranking.csv`. `docs/ranking.md` describes their keys."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from bpnet.results.statistics import means
 from bpnet.results.statistics.means import Estimate
 from bpnet.results.statistics.measured import count_starved
-from bpnet.trials.ranking.best_settings import BP, BP_ROUNDS
-from bpnet.trials.ranking.cases import HEAVIEST_LOAD
-from bpnet.trials.ranking.leaderboard import REFERENCE_NAMES, Leaderboard
+from bpnet.trials.ranking import measures
+from bpnet.trials.ranking.cases import BASELINE, DELAY, HEAVIEST_LOAD
+from bpnet.trials.ranking.leaderboard import LADDER, PEERS, Leaderboard
 from bpnet.trials.ranking.playing import SchemeResult, Settings, spelt
 
-_ENDS = ("", "_low", "_high")
-_NET_FIGURES = ("delivered_mbps", "over_best_other", "coordination_ms")
-COLUMNS = [
-    *("case", "protocol", "rounds", "drops"),
-    *(name + end for name in ("quality", "bytes", *_NET_FIGURES) for end in _ENDS),
-    "settings",
-]
 Record = dict[str, Any]
-
+_ENDS = ("", "_low", "_high")
+_FIGURES = ("quality", "bytes", "delivered_mbps", "over_best_other", "coordination_ms")
+_LATER_FIGURES = ("over_baseline", "mean_over_baseline", "delay_95_ms")
+COLUMNS = [
+    *("case", "protocol", "rounds", "drops", *(name + end for name in _FIGURES for end in _ENDS), "settings"),
+    *("free", "longest_gap_ms", *(name + end for name in _LATER_FIGURES for end in _ENDS)),
+]
 SLACK = 1.1
-"""A reference algorithm may overspend accord's bytes by this factor, as rounds cannot match them exactly."""
-_SHARES = {
-    "femto-onoff": 0.99,
-    "femto-subbands": 0.98,
-    "femto-beams": 0.99,
-    "femto-lossy": 0.95,
-    "d2d-50": 1.03,
-    "dense-10": 0.98,
-    "dense-20": 0.96,
-}
+"""A peer may overspend accord's bytes by this factor, as rounds cannot match them exactly."""
+_BP = ("exact", "gaussian", "first-order")
 
 
 def record(leaderboard: Leaderboard) -> Record:
-    case = leaderboard.case
-    runs = [run for runs in leaderboard.runs.values() for run in runs]
-    if case.has_overhead:
-        runs = leaderboard.in_order(runs)
+    """Where coordination is paid for, the best run comes first, and the free schemes come last."""
+    case, runs = leaderboard.case, [run for runs in leaderboard.runs.values() for run in runs]
+    competing = leaderboard.in_order(run for run in runs if run.scheme.protocol)
+    if case.medium != "ideal":
+        runs = [*competing, *(run for run in runs if not run.scheme.protocol)]
+    against, compared_with = case.against, case.compared_with
+    if competing and not leaderboard.ratio(competing[0], leaderboard.reference):
+        leaderboard.reference = competing[0]  # A ratio to a reference that starves links would mean nothing.
+        against = compared_with = competing[0].scheme.name
     return {
-        "medium": case.scenario.channel.medium,
+        "medium": case.medium,
         "measure": case.measure,
-        "against": case.against,
-        "compared_with": case.compared_with,
+        "against": against,
+        "compared_with": compared_with,
+        "seed": case.world.seed,
         "drops": len(case.drops),
         "slots": case.world.slots,
-        "runs": [
-            _of_run(leaderboard, run) | (_net_figures(leaderboard, run, runs) if case.has_overhead else {})
-            for run in runs
-        ],
+        "runs": [_of_run(leaderboard, run, competing) for run in runs],
         "refusals": leaderboard.refusals,
         "rival": rival(leaderboard),
-        "annealing": [] if case.has_overhead else annealing(leaderboard),
+        "annealing": annealing(leaderboard) if case.medium == "ideal" else [],
     }
 
 
 def rows(ranking: Record) -> Iterator[list[object]]:
     for name, case in ranking["cases"].items():
         for run in case["runs"]:
-            row = [name, run["protocol"], run["rounds"], run["drops"]]
-            for key in ("quality", "bytes", *_NET_FIGURES):
-                each = run.get(key) or {"value": "", "interval": None}
-                row += [each["value"], *(each["interval"] or ("", ""))]
-            yield [*row, spelt(run["settings"])]
+            cells = {**run, "case": name, "settings": spelt(run["settings"])}
+            for key in (*_FIGURES, *_LATER_FIGURES):
+                each = run[key] or {"value": "", "interval": None}
+                ends = [each["value"], *(each["interval"] or ("", ""))]
+                cells.update(zip((key + end for end in _ENDS), ends, strict=True))
+            yield [cells[column] for column in COLUMNS]
 
 
-def _of_run(leaderboard: Leaderboard, run: SchemeResult) -> Record:
-    name = run.scheme.name
-    by_default = name == "accord" and not leaderboard.case.has_overhead
+def _of_run(leaderboard: Leaderboard, run: SchemeResult, competing: list[SchemeResult]) -> Record:
+    case, name, baseline = leaderboard.case, run.scheme.name, leaderboard.at(BASELINE, 0)
+    other = next((each for each in competing if each.scheme.name != name), None)
+    own, has_rates = measures.value(case, run), not case.scenario.traffic
+    plain_mean = (
+        has_rates and baseline and means.share(run.rates, baseline.rates[: len(run.rates)], "mean_sum_rate")
+    )
+    mhz = 1.0 if case.measure == HEAVIEST_LOAD else case.scenario.radio.bandwidth_mhz
     return {
-        **describe(leaderboard, run),
-        "ranked": run is (leaderboard.accord if by_default else leaderboard.best(leaderboard.runs[name])),
-        "starved": count_starved(run.rates) if leaderboard.case.measure == "geomean_rate" else None,
+        **_describe(leaderboard, run),
+        "ranked": run is leaderboard.best(leaderboard.runs[name]),
+        "free": run.scheme.protocol is None,
+        "starved": count_starved(run.rates) if case.measure == "geomean_rate" else None,
         "options": _finite(run.scheme.options),
         "settings": _finite(run.settings),
-    }
-
-
-def _net_figures(leaderboard: Leaderboard, run: SchemeResult, in_order: list[SchemeResult]) -> Record:
-    case, other = leaderboard.case, next((each for each in in_order if each is not run), None)
-    if case.measure == HEAVIEST_LOAD:
-        delivered = means.sum_rate(run.rates)
-    else:
-        delivered = means.mean(means.mean_logs(run.rates) + math.log(case.scenario.radio.bandwidth_mhz)).exp()
-    return {
-        "delivered_mbps": figure(delivered),
-        "over_best_other": other and figure(leaderboard.ratio(run.rates, other.rates)),
-        "coordination_ms": figure(means.mean(run.coordination_ms)),
+        "delivered_mbps": None if case.measure == DELAY else _figure(own, mhz),
+        "delay_95_ms": _figure(own) if case.measure == DELAY else None,
+        "over_best_other": _figure(leaderboard.ratio(run, other)),
+        "over_baseline": _figure(leaderboard.ratio(run, baseline)),
+        "mean_over_baseline": _figure(plain_mean or None),
+        "longest_gap_ms": float(run.longest_gap_ms.max()),
+        "coordination_ms": _figure(means.mean(run.coordination_ms)),
     }
 
 
@@ -96,100 +93,47 @@ def _finite(settings: Settings) -> Record:
     return {key: str(value) if value in (math.inf, -math.inf) else value for key, value in settings.items()}
 
 
-def figure(estimate: Estimate | None) -> Record | None:
-    return estimate and {"value": estimate.value, "interval": estimate.interval}
+def _figure(estimate: Estimate | None, unit: float = 1.0) -> Record | None:
+    if estimate is None:
+        return None
+    return {
+        "value": estimate.value * unit,
+        "interval": estimate.interval and np.multiply(estimate.interval, unit).tolist(),
+    }
 
 
-def describe(leaderboard: Leaderboard, run: SchemeResult) -> Record:
+def _describe(leaderboard: Leaderboard, run: SchemeResult) -> Record:
     return {
         "protocol": run.scheme.name,
         "rounds": run.scheme.rounds,
         "drops": len(run.rates),
-        "quality": figure(leaderboard.quality(run)),
-        "bytes": figure(means.mean(run.bytes)),
+        "quality": _figure(leaderboard.ratio(run, leaderboard.reference) or Estimate(0.0, None)),
+        "bytes": _figure(means.mean(run.bytes)),
     }
-
-
-def best_reference(leaderboard: Leaderboard) -> SchemeResult | None:
-    """Give the best run of any reference algorithm that costs no more bytes than accord."""
-    if not leaderboard.accord:
-        return None
-    limit = SLACK * leaderboard.accord.bytes.mean()
-    runs = [run for name in REFERENCE_NAMES for run in leaderboard.runs.get(name, ())]
-    return leaderboard.best([run for run in runs if run.bytes.mean() <= limit])
 
 
 def rival(leaderboard: Leaderboard) -> Record | None:
-    accord, rival = leaderboard.accord, best_reference(leaderboard)
-    if not (accord and rival):
+    """Describe the best run of any peer that costs no more bytes than accord."""
+    if not (accord := leaderboard.accord):
         return None
-    return {
-        **describe(leaderboard, rival),
-        "accord_over_it": figure(leaderboard.ratio(accord.rates, rival.rates)),
-    }
+    runs = (run for name in PEERS for run in leaderboard.runs.get(name, ()))
+    peer = leaderboard.best(run for run in runs if run.bytes.mean() <= SLACK * accord.bytes.mean())
+    if peer is None:
+        return None
+    return {**_describe(leaderboard, peer), "accord_over_it": _figure(leaderboard.ratio(accord, peer))}
 
 
 def annealing(leaderboard: Leaderboard) -> list[Record]:
-    """At each number of rounds, the best form of BP against `gibbs`, and what `gibbs` needs to match it."""
+    """At each number of rounds, hold the best form of BP against `gibbs`, and find what `gibbs` needs."""
     records = []
-    for rounds in BP_ROUNDS:
-        bp = leaderboard.best([run for name in BP if (run := leaderboard.at(name, rounds))])
+    for rounds in LADDER:
+        bp = leaderboard.best(run for name in _BP if (run := leaderboard.at(name, rounds)))
         if bp and (gibbs := leaderboard.at("gibbs", rounds)):
-            ratios = ((run, leaderboard.ratio(bp.rates, run.rates)) for run in leaderboard.runs["gibbs"])
+            ratios = ((run, leaderboard.ratio(bp, run)) for run in leaderboard.runs["gibbs"])
             match = next((run for run, ratio in ratios if ratio and ratio.value <= 1), None)
-            records.append(
-                {
-                    **describe(leaderboard, bp),
-                    "over_gibbs": figure(leaderboard.ratio(bp.rates, gibbs.rates)),
-                    "matched_by": match and describe(leaderboard, match),
-                }
-            )
+            verdict = {
+                "over_gibbs": _figure(leaderboard.ratio(bp, gibbs)),
+                "matched_by": match and _describe(leaderboard, match),
+            }
+            records.append(_describe(leaderboard, bp) | verdict)
     return records
-
-
-def targets(leaderboards: Mapping[str, Leaderboard]) -> list[Record]:
-    """Those that the runs allow to be measured."""
-    records = []
-    for name, leaderboard in leaderboards.items():
-        for what, goal, measured in _measured(leaderboard):
-            if measured:
-                low, high = measured.interval or (-float("inf"), float("inf"))
-                verdict = "pass" if measured.value >= goal else "miss"
-                records.append(
-                    {
-                        "case": name,
-                        "what": what,
-                        "at_least": goal,
-                        "measured": figure(measured),
-                        "verdict": verdict,
-                        "certain": low >= goal or high < goal,
-                    }
-                )
-    return records
-
-
-def _measured(leaderboard: Leaderboard) -> Iterator[tuple[str, float, Estimate | None]]:
-    case, accord = leaderboard.case, leaderboard.accord
-    if not accord:
-        return
-    if case.name in _SHARES:
-        yield f"share of {case.compared_with}", _SHARES[case.name], leaderboard.quality(accord)
-    if case.name == "femto-onoff" and (short := leaderboard.at("accord", 4)):
-        yield "that share in 4 rounds", 0.95, leaderboard.quality(short)
-        if gaussian := leaderboard.at("gaussian", 4):
-            yield (
-                "gaussian's bytes over its own, in 4 rounds",
-                1.0,
-                means.ratio(gaussian.bytes, short.bytes),
-            )
-    if (
-        case.name == "d2d-50"
-        and set(REFERENCE_NAMES) <= set(leaderboard.runs)
-        and (rival := best_reference(leaderboard))
-    ):
-        yield "over the best peer with as many bytes", 1.0, leaderboard.ratio(accord.rates, rival.rates)
-    if case.name == "four-link":
-        yield "weighted sum rate", 4.65, means.sum_rate(accord.rates)
-    if case.name == "twins":
-        alone = (accord.rates > 0).sum(axis=1) == 1
-        yield "share of runs in which exactly one transmits", 1.0, means.mean(alone.astype(float))

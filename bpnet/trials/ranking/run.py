@@ -1,173 +1,131 @@
-"""Running the ranking into a folder, and searching the shipped protocols' settings again."""
+"""A ranking is played into a folder. The settings of its shipped cases can be searched again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 
 from bpnet.arguments import check_seed
-from bpnet.cluster.session import Session, work_through
+from bpnet.cluster.session import Session
 from bpnet.errors import InputError, suggest
-from bpnet.node.protocol import Protocol
 from bpnet.protocols.shipped import SHIPPED
+from bpnet.results.reading.ranking import FORMAT
 from bpnet.results.storage import write_json
 from bpnet.results.writing.csv_files import write_csv
 from bpnet.results.writing.folder import RANKING, Destination, claimed
-from bpnet.scenario.plugins import default_name, load_protocol
+from bpnet.scenario.loading import ScenarioSource, SchemeChoice
+from bpnet.scenario.shipped import shipped_cases, shipped_scenarios
 from bpnet.study.progress import Listener
 from bpnet.trials.ranking import dense, records
-from bpnet.trials.ranking.best_settings import SHIPPED_FILE, Table, keep_settings, leader, read_settings
-from bpnet.trials.ranking.cases import BASELINE, DENSE, IDEAL, WITH_OVERHEAD, Case, build_cases, overhead_case
-from bpnet.trials.ranking.leaderboard import Comparisons
-from bpnet.trials.ranking.plans import Plan, T, unless_refused, works_of
-from bpnet.trials.ranking.records import Record
-
-FORMAT = 1
-SEED = 77
-"""Protocols were tuned on seeds from 1000, and shipped scenarios use 1."""
-_ROUND_BASED = {name: protocol for name, protocol in SHIPPED.items() if not protocol.is_event_driven}
-DEFAULT_FIELD = {name: protocol for name, protocol in _ROUND_BASED.items() if name != "rota"}
-"""`rota` lives on cheap silence, which the ranking's cases do not give."""
+from bpnet.trials.ranking.best_settings import SHIPPED_FILE, Table, keep_settings, read_settings
+from bpnet.trials.ranking.cases import Case, load_case
+from bpnet.trials.ranking.field import field_of
+from bpnet.trials.ranking.leaderboard import Leaderboard, at_its_best, leaderboard_of, searches
+from bpnet.trials.ranking.plans import Plan, carry_out, counted, unless_refused
+from bpnet.trials.ranking.playing import Entrant
 
 
-def run_ranking(
-    *,
-    channels: Path | None = None,
-    optima: Path | None = None,
-    cases: Sequence[str] = (),
-    schemes: Sequence[str] = (),
-    seed: int = SEED,
-    quick: bool = False,
-    out: Path | None = None,
-    resume: bool = False,
-    session: Session | None = None,
-    listener: Listener | None = None,
-) -> tuple[Record, Path]:
-    """Gives the content of `ranking.json`, and its folder. With `resume`, saved runs are not played again."""
-    listener = listener or Listener()
-    check_seed(seed)
-    protocols, known = _protocols(schemes), read_settings(SHIPPED_FILE)
+@dataclass(frozen=True)
+class Request:
+    """Without `cases` all the shipped ones are played, and without a `seed` each has its own."""
+
+    cases: Sequence[ScenarioSource] = ()
+    schemes: SchemeChoice = ()
+    seed: int | None = None
+    quick: bool = False
+    channels: Path | None = None
+    optima: Path | None = None
+    to: Destination = field(default_factory=Destination)
+
+
+def run_ranking(request: Request, session: Session, listener: Listener) -> Path:
+    """Write `ranking.json` and `ranking.csv`, and give their folder. Saved runs are not played again."""
     notes: list[str] = []
-    chosen = _cases(cases, seed, channels, optima, quick, notes)
-    for note in notes:
-        listener.note(note)
-    with _folder(Destination(out, resume), listener) as folder:
-        comparisons = Comparisons(folder, listener, known, quick)
-        plans = [comparisons.leaderboard(case, _field(case, protocols, known)) for case in chosen]
-        played = {each.case.name: each for each in _carry_out(plans, session)}
-        ranking = {
-            "format": FORMAT,
-            "version": version("bpnet-emu"),
-            "seed": seed,
-            "quick": quick,
-            "notes": notes,
-            "targets": records.targets(played),
-            "cases": {name: records.record(leaderboard) for name, leaderboard in played.items()},
-        }
+    cases = _cases(request, notes)
+    shipped = {name for name in request.cases or shipped_cases() if isinstance(name, str)}
+    known = {key: lines for key, lines in read_settings(SHIPPED_FILE).items() if key[0] in shipped}
+    fields = [field_of(case, request.schemes, known, notes.append) for case in cases]
+    with _folder(request.to, listener, notes) as folder:
+        plans = [
+            _contest([replace(each, folder=folder) for each in field], known, listener) for field in fields
+        ]
+        played = {each.case.name: records.record(each) for each in carry_out(plans, session)}
+        about = {"format": FORMAT, "version": version("bpnet-emu"), "seed": cases[0].world.seed}
+        ranking = {**about, "quick": request.quick, "notes": notes, "targets": [], "cases": played}
         write_csv(folder / "ranking.csv", records.COLUMNS, records.rows(ranking))
         write_json(folder / "ranking.json", ranking)
-    return ranking, folder
+    return folder
 
 
-def run_tuning(
-    file: Path,
-    *,
-    cases: Sequence[str] = (),
-    schemes: Sequence[str] = (),
-    quick: bool = False,
-    out: Path | None = None,
-    resume: bool = False,
-    session: Session | None = None,
-    listener: Listener | None = None,
-) -> None:
-    """Search these shipped protocols again, and write each to `file` as it ends."""
-    listener = listener or Listener()
-    names, protocols = _names(cases, WITH_OVERHEAD), _protocols(schemes)
-    if own := next((name for name in protocols if name not in SHIPPED), None):
-        raise InputError(
-            f"--tune is for the shipped protocols. Leave it out: a ranking searches '{own}' itself."
-        )
-    with_rounds = {name: protocol for name, protocol in protocols.items() if protocol.rounds}
-    if not with_rounds:
+def _contest(entrants: list[Entrant], known: Table, listener: Listener) -> Plan[Leaderboard]:
+    case, plans = entrants[0].case, []
+    for each in entrants:
+        lines = known.get((case.name, each.name), []) if each.protocol is SHIPPED.get(each.name) else []
+        plans.append(unless_refused(at_its_best(each, lines, listener.note)))
+    outcomes = yield from counted(listener, case.name, plans)
+    return (yield from leaderboard_of(entrants, outcomes))
+
+
+def search_again(file: Path, request: Request, session: Session, listener: Listener) -> None:
+    """Search the shipped protocols, each from its lines in `file`, and replace those as it ends."""
+    known, notes = read_settings(file), list[str]()
+    if own := next((each for each in request.schemes if each not in SHIPPED), None):
+        raise InputError(f"--tune is for the shipped protocols. To tune '{own}', use `bpnet tune`.")
+    if request.schemes and not any(SHIPPED[str(name)].options for name in request.schemes):
         raise InputError("A scheme without rounds has nothing to tune. Name another with --scheme.")
-    known = read_settings(file)
 
-    def tuned(case: str, name: str) -> Plan[None]:
-        found = yield from unless_refused(comparisons.search(case, name, protocols[name]))
+    def tuned(entrant: Entrant) -> Plan[None]:
+        key = entrant.case.name, entrant.name
+        starts = [line.settings for line in known.get(key, ())]
+        found = yield from unless_refused(searches(entrant, listener.note, starts))
         if isinstance(found, InputError):
-            listener.note(f"{case}: {found}")
-        else:
-            keep_settings(file, case, name, found)
+            listener.note(f"{entrant.case.name}: {found}")
+        elif found:
+            keep_settings(file, *key, found)
 
-    with _folder(Destination(out, resume), listener) as folder:
-        comparisons = Comparisons(folder, listener, known, quick)
-        _carry_out(
-            [comparisons.counted(case, [tuned(case, name) for name in with_rounds]) for case in names],
-            session,
-        )
+    fields = {case.name: field_of(case, request.schemes, {}, notes.append) for case in _cases(request, notes)}
+    with _folder(request.to, listener, notes) as folder:
+        plans = []
+        for name, entrants in fields.items():
+            asked = (each for each in entrants if each.name in (request.schemes or SHIPPED))
+            plans.append(counted(listener, name, [tuned(replace(each, folder=folder)) for each in asked]))
+        carry_out(plans, session)
 
 
 @contextmanager
-def _folder(to: Destination, listener: Listener) -> Iterator[Path]:
+def _folder(to: Destination, listener: Listener, notes: list[str]) -> Iterator[Path]:
+    for note in notes:
+        listener.note(note)
     with claimed(to, RANKING, "ranking", listener.note) as folder:
         (folder / RANKING.mark).mkdir(exist_ok=True)
         yield folder
 
 
-def _carry_out(plans: list[Plan[T]], session: Session | None) -> list[T]:
-    results: list[T] = []
-
-    def whole() -> Plan[None]:
-        results.extend((yield plans))
-
-    work_through(session or Session("local"), works_of(whole(), lambda _: ()), many=True)
-    return results
-
-
-def _protocols(schemes: Sequence[str]) -> dict[str, Protocol]:
-    protocols = {}
-    for spec in dict.fromkeys(schemes):
-        name = default_name(spec)
-        if name in protocols or (name in _ROUND_BASED and spec != name):
-            raise InputError(f"Two different schemes would be called '{name}'. Rename {spec}.")
-        protocols[name] = load_protocol(spec)
-        if protocols[name].is_event_driven:
-            raise InputError(
-                f"The ranking searches rounds and periods, and '{name}' is event-driven, so it has neither. "
-                "Compare it with `bpnet run` or `bpnet sweep`."
-            )
-    return protocols or dict(DEFAULT_FIELD)
-
-
-def _field(case: Case, protocols: dict[str, Protocol], known: Table) -> dict[str, Protocol]:
-    """Where a user names no rival, a case with overhead adds the one to beat, and the baseline."""
-    if not case.has_overhead or protocols.keys() & _ROUND_BASED.keys():
-        return protocols
-    return protocols | {name: SHIPPED[name] for name in (leader(known[case.name]), BASELINE) if name}
-
-
-def _names(asked: Sequence[str], names: Sequence[str]) -> list[str]:
-    for name in asked:
-        if name not in names:
-            what = f"no settings to tune on '{name}'" if name in IDEAL else f"no case '{name}'"
-            raise InputError(f"There {'are' if name in IDEAL else 'is'} {what}. {suggest(name, names)}")
-    return [name for name in names if name in (asked or names)]
-
-
-def _cases(
-    asked: Sequence[str], seed: int, channels: Path | None, optima: Path | None, quick: bool, notes: list[str]
-) -> list[Case]:
-    names = _names(asked, (*WITH_OVERHEAD, *IDEAL))
-    if channels is None and (optima or set(DENSE) & set(asked)):
+def _cases(request: Request, notes: list[str]) -> list[Case]:
+    shipped, channels, asked = shipped_cases(), request.channels, list(request.cases)
+    changes = {} if request.seed is None else {"seed": request.seed}
+    check_seed(changes.get("seed", 0))
+    if channels is None and (request.optima or any(name in asked for name in dense.SIZES)):
         raise InputError(f"Give the dense channels with --dense. {dense.PUBLISHED}")
     if channels is None and not asked:
-        names = [name for name in names if name not in DENSE]
         notes.append(f"The dense channels are skipped: give them with --dense. {dense.PUBLISHED}")
-    if channels:
-        optima = optima or dense.optima_beside(channels)
-        if optima is None:
-            notes.append(f"No optima lie beside {channels}, so exhaustive on/off search stands in for them.")
-    if quick:
-        notes.append("A quick run has too few drops and slots to settle a target.")
-    ideal = build_cases([name for name in names if name in IDEAL], seed, channels, optima, quick)
-    return [*(overhead_case(name, seed, quick) for name in names if name in WITH_OVERHEAD), *ideal]
+    if not (optima := request.optima or (channels and dense.optima_beside(channels))) and channels:
+        notes.append(f"No optima lie beside {channels}, so exhaustive on/off search stands in for them.")
+    if request.quick:
+        notes.append("A quick run has too few drops and slots to settle anything.")
+    cases: dict[str, Case] = {}
+    sources = asked or [name for name in shipped if channels or name not in dense.SIZES]
+    for source in (each for place, each in enumerate(sources) if each not in sources[:place]):
+        if channels and source in list(dense.SIZES):
+            case = dense.dense_case(str(source), changes, channels, optima)
+        elif isinstance(source, str) and source in shipped:
+            case = load_case(shipped[source], changes)
+        elif isinstance(source, Mapping) or Path(source).exists() or source in shipped_scenarios():
+            notes += (case := load_case(source, changes)).notes
+        else:
+            raise InputError(f"There is no case or file '{source}'. {suggest(str(source), shipped)}")
+        if case.name in cases:
+            raise InputError(f"Two cases would be called '{case.name}'. Give each file a name of its own.")
+        cases[case.name] = case.quick() if request.quick else case
+    return sorted(cases.values(), key=lambda case: case.medium == "ideal")
