@@ -8,28 +8,18 @@ import csv
 import gzip
 import sys
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import bpnet
-from bpnet.cluster.session import work_through
-from bpnet.trials.ranking.cases import shipped_case
-from bpnet.trials.ranking.plans import works_of
-from bpnet.trials.ranking.playing import Entrant, spelt
-from bpnet.trials.ranking.search import SettingsSearch
+from bpnet.trials.ranking.playing import spelt
 
 SEED, SEARCH_DROPS, DROPS = 4242, 8, 40
 PROTOCOLS = ("glance", "flashlinq", "itlinq", "accord", "gibbs", "gaussian")
 AIR = {"channel.medium": "air", "airtime.slot_ms": 2, "slots": 100}
 WALKING = {"radio.doppler_hz": 10}
 STILL = {"radio.fading": "none", "utility.kind": "sum-rate", "utility.over_time": "fixed"}
-
-
-class SumRateSearch(SettingsSearch):
-    def _score(self, run):
-        return run.rates.sum(axis=1).mean()
 
 
 def grenoble(trace, file, links=10):
@@ -46,7 +36,7 @@ def grenoble(trace, file, links=10):
     for place, dbm in readings.items():
         gains[place] = 10 ** (np.mean(dbm) / 10)
     rng, stack = np.random.default_rng(SEED), []
-    for channel in rng.choice(np.flatnonzero(gains.any(axis=(1, 2))), SEARCH_DROPS + DROPS):
+    for channel in rng.choice(np.flatnonzero(gains.any(axis=(1, 2))), 2 * SEARCH_DROPS + DROPS):
         pairs = []
         for pair in rng.permutation(np.argwhere(gains[channel])):
             if not np.isin(pair, pairs).any():
@@ -84,24 +74,13 @@ def cases(out, data):
     }
 
 
-def best_settings(name, changes, folder):
-    case = replace(shipped_case("femto-onoff", SEED, range(SEARCH_DROPS), changes), name=name)
-    search, found = SumRateSearch if "still" in name else SettingsSearch, {}
-
-    def plan():
-        for each in PROTOCOLS:
-            protocol = bpnet.protocol(each)
-            found[each] = (yield from search(Entrant(case, each, protocol, folder), protocol, print).plan())[
-                0
-            ]
-
-    work_through(bpnet.Session("local"), works_of(plan(), lambda _: ()), many=True)
-    return found
-
-
 def report(name, changes, out):
-    found = best_settings(name, changes, out)
     changes = {**changes, "seed": SEED, "first_drop": SEARCH_DROPS, "drops": DROPS}
+    untuned = {
+        "schemes": {each: {} for each in PROTOCOLS},
+        "case": {"search_drops": SEARCH_DROPS, "trials": 60},
+    }
+    found = bpnet.tune("femto-onoff", set=changes | untuned, backend="local")
     changes["schemes"] = {each: {} for each in ("reuse-1", *found)}
     changes |= {f"schemes.{each}.{key}": value for each in found for key, value in found[each].items()}
     results = bpnet.run(

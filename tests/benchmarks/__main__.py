@@ -6,7 +6,19 @@ import sys
 from importlib import import_module
 from importlib.metadata import version
 
-PARTS = ("messages", "commands", "city", "air", "cells", "events", "scaling", "ranking", "shares", "sizing")
+PARTS = (
+    "messages",
+    "commands",
+    "city",
+    "air",
+    "cells",
+    "events",
+    "scaling",
+    "ranking",
+    "accord",
+    "shares",
+    "sizing",
+)
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 chosen = sys.argv[1:] or PARTS

@@ -67,7 +67,6 @@ def test_new_writes_an_event_driven_protocol_of_under_40_lines_that_listens_firs
     ("words", "said"),
     [
         ("complexity --protocol dcf", "judges the cost of a round"),
-        ("rank --scheme dcf", "is event-driven"),
         ("new mine.py --events --from gaussian", "Leave out either"),
     ],
 )

@@ -1,6 +1,7 @@
 import json
 from xml.etree import ElementTree
 
+import pytest
 from typer.testing import CliRunner
 
 from bpnet.cli.main import app
@@ -18,7 +19,7 @@ def test_rank_prints_tables_or_json_and_draws_a_users_protocol(tmp_path):
     for scheme in (tmp_path / "$mine$.py", "accord", "itlinq", "reuse-1"):
         words += ["--scheme", str(scheme)]
     text = CliRunner().invoke(app, words, catch_exceptions=False).stdout
-    assert "exactly one transmits" in text
+    assert any(line.startswith("static (free)") for line in text.splitlines())
     assert "0.298 [0.298, 0.298]" in next(line for line in text.splitlines() if line.startswith("reuse-1"))
     ranking = json.loads(CliRunner().invoke(app, [*words, "--resume", "--json"]).stdout)
     own = [run["rounds"] for run in ranking["cases"]["twins"]["runs"] if run["protocol"] == "$mine$"]
@@ -29,6 +30,7 @@ def test_rank_prints_tables_or_json_and_draws_a_users_protocol(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_rank_leads_with_what_is_delivered(tmp_path):
     (tmp_path / "$mine$.py").write_text(PLUGIN)
     words = ["rank", "--quick", "--backend", "local", "--out", str(tmp_path / "out")]

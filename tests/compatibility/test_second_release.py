@@ -106,12 +106,34 @@ def test_a_stored_scenario_still_means_the_same_study(run, tmp_path):
         assert_contains(again.summary["schemes"][name], of_the_seed, name)
 
 
-def test_a_stored_ranking_is_resumed_to_the_same_figures(tmp_path):
-    folder = shutil.copytree(STORED / "ranking", tmp_path / "ranking")
-    chosen = ["--case", "femto-air", "--case", "twins", "--scheme", "glance", "--scheme", "flashlinq"]
-    command("rank", "--quick", "--backend", "local", *chosen, "--out", folder, "--resume")
-    found, stored = (json.loads((each / "ranking.json").read_text()) for each in (folder, STORED / "ranking"))
-    assert_contains(found, {key: value for key, value in stored.items() if key != "version"})
+def test_a_stored_ranking_opens_whole():
+    stored, ranking = (
+        json.loads((STORED / "ranking/ranking.json").read_text()),
+        bpnet.Ranking(STORED / "ranking"),
+    )
+    assert ranking.summary == stored
+    assert ranking.table()[0]["value"] == stored["cases"]["femto-air"]["runs"][0]["quality"]["value"]
+
+
+@pytest.mark.slow
+def test_a_stored_ranking_is_resumed_to_the_same_figures_with_its_own_settings(tmp_path, monkeypatch):
+    """The shipped settings are searched anew from time to time, and baselines have joined the field."""
+    from bpnet.trials.ranking.search import BestSettings
+
+    folder, known = shutil.copytree(STORED / "ranking", tmp_path / "ranking"), {}
+    stored = json.loads((folder / "ranking.json").read_text())
+    for name, case in stored["cases"].items():
+        for run in case["runs"]:
+            paid = {"channel.stop_when_silent": False} if case["medium"] == "air" else {}
+            known.setdefault((name, run["protocol"]), []).append(BestSettings(run["settings"] | paid, 0, 0))
+    monkeypatch.setattr("bpnet.trials.ranking.run.read_settings", lambda path: known)
+    schemes = ["glance", "flashlinq"]
+    found = bpnet.rank(
+        list(stored["cases"]), schemes=schemes, quick=True, out=folder, resume=True, backend="local"
+    )
+    for case in found.summary["cases"].values():
+        case["runs"] = [run for run in case["runs"] if run["protocol"] in schemes]
+    assert_contains(found.summary, {key: stored[key] for key in stored.keys() - {"version", "notes"}})
 
 
 def test_a_stored_file_of_gains_is_what_the_scenario_gives():

@@ -92,7 +92,13 @@ def test_every_shipped_scenario_runs_every_shipped_protocol_or_refuses_with_the_
         except bpnet.InputError as error:
             assert any(
                 reason in str(error)
-                for reason in ("too large", "joint choices", "cannot run on this problem: ", "on the air", "On the air")
+                for reason in (
+                    "too large",
+                    "joint choices",
+                    "cannot run on this problem: ",
+                    "on the air",
+                    "On the air",
+                )
             )
             assert not (tmp_path / protocol).exists()
             refused.add(protocol)

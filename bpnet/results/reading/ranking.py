@@ -37,7 +37,7 @@ class Ranking:
         with reading(self.folder / "ranking.json", "Repeat the ranking with --resume.") as path:
             self.summary = read_json(path)
             check_format(path, self.summary["format"], FORMAT)
-            self._lines()
+            self._lines(), self.table()  # A damaged file is named here, and not at its first use.
 
     def __repr__(self) -> str:
         return f"Ranking({str(self.folder)!r})"
@@ -57,7 +57,7 @@ class Ranking:
                 "scheme": run["protocol"],
                 **_ends(run["quality"]),
                 "measure": case["measure"],
-                "against": case["compared_with"],
+                "against": case.get("compared_with", case["against"]),
                 "free": run.get("free", False),
                 **{key: _ends(run.get(key))["value"] for key in _FIGURES},
                 **{key: run.get(key) for key in ("longest_gap_ms", "rounds", "drops", "settings")},

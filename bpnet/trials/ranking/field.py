@@ -6,7 +6,7 @@ from bpnet.errors import InputError
 from bpnet.node.protocol import Protocol
 from bpnet.protocols.shipped import SHIPPED
 from bpnet.scenario.loading import SchemeChoice
-from bpnet.scenario.plugins import STATIC, default_name, is_search
+from bpnet.scenario.plugins import STATIC, default_name
 from bpnet.scenario.variants import entry_of, flat
 from bpnet.trials.ranking.axes import axes_of
 from bpnet.trials.ranking.best_settings import Table
@@ -23,7 +23,7 @@ def entrants_of(case: Case, schemes: SchemeChoice) -> dict[str, Entrant]:
     for each in (each for place, each in enumerate(schemes) if each not in schemes[:place]):
         spec = each if isinstance(each, Protocol) else str(each)
         name = spec if isinstance(spec, str) and spec in tables else default_name(spec)
-        is_taken = is_search(name) or (name in SHIPPED and not SHIPPED[name].is_event_driven)
+        is_taken = name in SHIPPED and not SHIPPED[name].is_event_driven
         if name in entrants or (is_taken and spec not in (name, SHIPPED.get(name))):
             raise InputError(
                 f"Two different schemes would be called '{name}'. Rename the file or the protocol."

@@ -97,10 +97,8 @@ def leaderboard_of(
     if case.optima is None:
         reference = yield from measures.measured(Entrant(case, name, name, entrants[0].folder).on(case), {})
     else:
-        sum_rates = case.optima[case.drops, None]
-        reference = SchemeResult(
-            make_scheme(name, name, {}), {}, sum_rates, *np.zeros((4, len(sum_rates), 0))
-        )
+        evenly = np.outer(case.optima[case.drops], 1 / case.world.weighting.base / len(case.world.links))
+        reference = SchemeResult(make_scheme(name, name, {}), {}, evenly, *np.zeros((4, len(evenly), 0)))
     leaderboard = Leaderboard(case, reference)
     for entrant, outcome in zip(entrants, outcomes, strict=True):
         if isinstance(outcome, InputError):

@@ -109,7 +109,9 @@ class Entrant:
         path = self.folder and self.folder / "runs" / case.name / f"{self._key(task)}.npz"
         recorder = partial(RankingRecorder, self.name, scenario, case.measure)
         playing = _Playing(settings, path)
-        (outcome,) = yield [partial(playing.open, Work(task, [case.drops], playing, recorder, self._batch(task)))]
+        (outcome,) = yield [
+            partial(playing.open, Work(task, [case.drops], playing, recorder, self._batch(task)))
+        ]
         if isinstance(outcome, NodeError):
             # Passing over a missed deadline would make a search depend on the machine.
             raise (RunError if outcome.failure.stuck else SchemeFailed)(

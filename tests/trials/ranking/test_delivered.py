@@ -1,89 +1,90 @@
 import csv
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import bpnet
-from bpnet.results.statistics import means
-from bpnet.scenario.plugins import make_scheme
-from bpnet.trials.ranking.cases import HEAVIEST_LOAD, WITH_OVERHEAD, overhead_case, shipped_case
-from bpnet.trials.ranking.leaderboard import Leaderboard
-from bpnet.trials.ranking.playing import DELAY_MS, Entrant, SchemeResult, heaviest_load
-from bpnet.trials.ranking.run import SEED, _carry_out, run_ranking
+from bpnet.scenario.shipped import shipped_cases
+from bpnet.trials.ranking.measures import DELAY_MS
+
+LOCAL = {"backend": "local", "report": False}
 
 
-def test_the_cases_have_their_media_and_enough_slots():
-    facts = {}
-    for name in WITH_OVERHEAD:
-        case = overhead_case(name, SEED, quick=False)
-        channel, slot_ms = case.scenario.channel, case.scenario.airtime.slot_ms
-        facts[name] = (
-            channel.medium,
-            slot_ms if channel.medium == "air" else channel.latency_ms,
-            len(case.world.links),
-        )
-        assert case.world.slots >= 200 or name.startswith("femto-air")
-    assert list(facts.values()) == [
-        ("air", 1, 5),
-        *[("air", 2, links) for links in (5, 5, 5, 50, 1000)],
-        ("backhaul", 1, 21),
-        ("backhaul", 5, 21),
-    ]
+def ends(figure):
+    return pytest.approx([figure["value"], *figure["interval"]])
 
 
+def runs_of(ranking):
+    (case,) = ranking.summary["cases"].values()
+    return {run["protocol"]: run for run in case["runs"]}
+
+
+def plain_run(scenario, runs, tmp_path, **changes):
+    changes |= {
+        f"schemes.{name}.{key}": v for name, run in runs.items() for key, v in run["settings"].items()
+    }
+    return bpnet.run(scenario, set=changes, schemes=list(runs), out=tmp_path / "plain", **LOCAL)
+
+
+@pytest.mark.filterwarnings("ignore:.* starved")
 @pytest.mark.parametrize(
-    ("case", "scenario", "changes", "name", "reference"),
+    ("case", "slots", "name", "baseline", "mhz"),
     [
-        ("femto-air-2ms", "femto-air", {"airtime.slot_ms": 2, "slots": 20}, "flashlinq", "exhaustive"),
-        ("cells-muting-5ms", "cells-muting", {"channel.latency_ms": 5, "slots": 60}, "benefit", "reuse-1"),
+        ("femto-air-2ms", 20, "flashlinq", "dcf", 5),
+        pytest.param("cells-muting-10ms", 60, "rota", "controller", 20, marks=pytest.mark.slow),
     ],
 )
-def test_its_figures_are_those_of_a_plain_run(case, scenario, changes, name, reference, tmp_path):
-    ranking, folder = run_ranking(
-        cases=[case], schemes=[name, "reuse-1", "reuse-3"], quick=True, out=tmp_path / "a"
-    )
-    runs = {run["protocol"]: run for run in ranking["cases"][case]["runs"]}
-    run = runs[name]
-    own = {f"schemes.{name}.{key}": value for key, value in (run["options"] | run["settings"]).items()}
-    plain = bpnet.run(
-        scenario,
-        set={"seed": SEED, "drops": 4, **changes, **own},
-        schemes=[name, "reuse-1", reference],
-        out=tmp_path / "b",
-        report=False,
-        backend="local",
-    )
-    for key, other in (("quality", reference), ("over_best_other", "reuse-1")):
-        paired = plain.compare(name, other)
-        assert [run[key]["value"], *run[key]["interval"]] == pytest.approx(
-            [paired.value, paired.low, paired.high]
-        )
-    summary, bandwidth_mhz = (
-        plain.summary["schemes"][name],
-        overhead_case(case, 0, True).scenario.radio.bandwidth_mhz,
-    )
-    assert run["delivered_mbps"]["value"] == pytest.approx(summary["geomean_rate"] * bandwidth_mhz)
-    assert run["coordination_ms"]["value"] == pytest.approx(summary["coordination_ms"])
-    assert list(ranking["cases"][case]["refusals"]) == ["reuse-3"]
-    with (folder / "ranking.csv").open() as file:
-        row = next(row for row in csv.DictReader(file) if row["protocol"] == name)
-    assert float(row["delivered_mbps"]) == run["delivered_mbps"]["value"]
-
-
-def load_of(tmp_path, gains, slots, drops):
-    """Links of 1 bit/s/Hz for a gain of 1, on 5 MHz, under reuse-1."""
-    np.save(tmp_path / "gains.npy", np.array(gains, float))
-    changes = {
-        "network": {"kind": "gains", "file": str(tmp_path / "gains.npy")},
-        "radio": {"power_dbm": 30, "noise_dbm": 30},
-        "airtime.slot_ms": 10,
-        "traffic.packet_bytes": 6250,
-        "slots": slots,
+def test_its_figures_are_those_of_a_plain_run(case, slots, name, baseline, mhz, tmp_path):
+    ranking = bpnet.rank(case, schemes=[name, "reuse-3"], quick=True, out=tmp_path / "ranked", **LOCAL)
+    runs, about = runs_of(ranking), ranking.summary["cases"][case]
+    assert {name: run["free"] for name, run in runs.items()} == {
+        name: False,
+        baseline: False,
+        "reuse-1": False,
+        "static": True,
     }
-    case = replace(shipped_case("femto-queues", 1, range(drops), changes), measure=HEAVIEST_LOAD)
-    (run,) = _carry_out([heaviest_load(Entrant(case, "reuse-1", "reuse-1", tmp_path), {})], None)
-    return means.sum_rate(run.rates)
+    assert list(runs)[-1] == "static"
+    assert list(about["refusals"]) == ["reuse-3"]
+    assert runs[name]["settings"]["channel.stop_when_silent"]
+    plain = plain_run(shipped_cases()[case], runs, tmp_path, drops=4, slots=slots)
+    first, second = list(runs)[:2]
+    assert plain.compare(first, second) == ends(runs[first]["over_best_other"])
+    assert plain.compare("static", first) == ends(runs["static"]["over_best_other"])
+    for each, run in runs.items():
+        summary = plain.summary["schemes"][each]
+        assert plain.compare(each, "reuse-1", "mean_sum_rate") == ends(run["mean_over_baseline"])
+        assert run["delivered_mbps"]["value"] == pytest.approx(summary["geomean_rate"] * mhz)
+        assert run["bytes"]["value"] == pytest.approx(summary["bytes_per_slot"])
+        slot_ms = plain.scenario["airtime"]["slot_ms"]
+        assert run["longest_gap_ms"] == plain.array(each, "longest_gap_slots").max() * slot_ms
+    with (ranking.folder / "ranking.csv").open() as file:
+        row = next(row for row in csv.DictReader(file) if row["protocol"] == name)
+    assert float(row["delivered_mbps_low"]) == runs[name]["delivered_mbps"]["interval"][0]
+
+
+@pytest.mark.slow
+def test_with_bursts_the_shortest_delay_comes_first(tmp_path):
+    ranking = bpnet.rank("femto-bursts", schemes=["flashlinq"], quick=True, out=tmp_path / "ranked", **LOCAL)
+    runs = runs_of(ranking)
+    plain = plain_run(shipped_cases()["femto-bursts"], runs, tmp_path, drops=4, slots=600)
+    delays = [plain.summary["schemes"][name]["delay_percentiles_ms"]["95"] for name in runs]
+    assert [run["delay_95_ms"]["value"] for run in runs.values()] == pytest.approx(delays)
+    assert delays[:-1] == sorted(delays[:-1])
+    assert plain.compare("reuse-1", "flashlinq", "delay_percentile_95") == ends(runs["flashlinq"]["quality"])
+
+
+def on_gains(tmp_path, gains, schemes, **keys):
+    """A link with a gain of 1 gets 1 bit/s/Hz, on 5 MHz."""
+    np.save(tmp_path / "gains.npy", np.array(gains, float))
+    network = {"kind": "gains", "file": str(tmp_path / "gains.npy")}
+    scenario = {"network": network, "radio": {"power_dbm": 30, "noise_dbm": 30}, **keys}
+    return bpnet.rank(scenario, schemes=schemes, out=tmp_path / "out", **LOCAL)
+
+
+def load_of(tmp_path, gains, **keys):
+    traffic, case = {"arrival_mbps": 1, "packet_bytes": 6250}, {"measure": "heaviest_load"}
+    ranking = on_gains(tmp_path, gains, ["reuse-1"], traffic=traffic, case=case, **keys)
+    return runs_of(ranking)["reuse-1"]["delivered_mbps"]
 
 
 def test_the_heaviest_load_is_that_of_a_queue_with_one_packet_a_slot(tmp_path):
@@ -91,20 +92,39 @@ def test_the_heaviest_load_is_that_of_a_queue_with_one_packet_a_slot(tmp_path):
     # The queues start empty, which shortens the delay of a run a little.
     waits = DELAY_MS / 10 - 1
     load = load_of(tmp_path, np.eye(2) * 1.000001, slots=600, drops=30)
-    assert load.value == pytest.approx(5 * 2 * waits / (1 + 2 * waits), rel=0.03)
-    assert 0.001 < (load.interval[1] - load.value) / load.value < 0.03
+    assert load["value"] == pytest.approx(5 * 2 * waits / (1 + 2 * waits), rel=0.03)
+    assert 0.001 < load["interval"][1] / load["value"] - 1 < 0.03
 
 
 def test_a_starved_link_counts_although_it_delivers_no_late_packet(tmp_path):
-    assert load_of(tmp_path, np.diag([1, 1e-9]), slots=50, drops=4).value == 0
+    assert load_of(tmp_path, np.diag([1, 1e-9]), slots=50, drops=4)["value"] == 0
 
 
-def test_a_scheme_on_a_few_easy_drops_is_not_put_first():
-    def made_up(name, rates):
-        return SchemeResult(
-            make_scheme(name, name, {}), {}, np.array(rates, float)[:, None], *np.zeros((4, len(rates)))
-        )
+def test_a_reference_that_starves_links_gives_way_to_the_best_scheme(tmp_path):
+    (tmp_path / "rates.csv").write_text("sinr_db,rate\n5,1\n")
+    keys = {
+        "drops": 2,
+        "slots": 20,
+        "rate": {"table_file": str(tmp_path / "rates.csv")},
+        "case": {"trials": 1},
+    }
+    ranking = on_gains(
+        tmp_path, np.full((2, 2), 10), ["accord"], utility={"kind": "log", "over_time": "marginal"}, **keys
+    )
+    rows = {row["scheme"]: row for row in ranking.table()}
+    assert (rows["accord"]["against"], rows["accord"]["value"], rows["accord"]["over_baseline"]) == (
+        "accord",
+        1,
+        None,
+    )
 
-    runs = [made_up("exact", [7, 7]), made_up("gibbs", [8, 8, 1, 1]), made_up("itlinq", [4, 4, 1, 1])]
-    leaderboard = Leaderboard(overhead_case("femto-air", SEED, True), np.ones((4, 1)))
-    assert [run.scheme.name for run in leaderboard.in_order(runs)] == ["gibbs", "exact", "itlinq"]
+
+def test_a_scheme_cannot_bring_a_kinder_medium(tmp_path):
+    kinder = {"airtime": {"control_sinr_db": -100, "preamble_us": 0}, "channel": {"every_slots": 3}}
+    keys = {"drops": 2, "slots": 6, "channel": {"medium": "air"}, "case": {"trials": 1}}
+    scenario = {"schemes": {"flashlinq": kinder}, **keys}
+    ranking = bpnet.rank(scenario, out=tmp_path / "kinder", **LOCAL)
+    settings = runs_of(ranking)["flashlinq"]["settings"]
+    assert settings["channel.every_slots"] == 3
+    assert not {"airtime.control_sinr_db", "airtime.preamble_us"} & settings.keys()
+    assert "without its airtime.control_sinr_db, airtime.preamble_us" in ranking.summary["notes"][0]

@@ -4,9 +4,11 @@ import h5py
 import numpy as np
 import pytest
 
+import bpnet
 from bpnet.errors import InputError
-from bpnet.trials.ranking.run import run_ranking
+from bpnet.scenario.shipped import shipped_cases
 
+LOCAL = {"backend": "local", "report": False}
 DIRECT = np.random.default_rng(0).uniform(0.5, 2, (4, 20))
 GAINS = np.where(np.eye(20, dtype=bool), DIRECT[:, None], 50.0)
 OPTIMA = {links: np.log2(1 + 100 * DIRECT[:, :links].max(axis=1)) for links in (10, 20)}
@@ -34,11 +36,11 @@ def write_published(path, factor):
 
 def rank(channels, **settings):
     out = channels.parent / "out"
-    return run_ranking(channels=channels, cases=["dense-10"], schemes=["flashlinq"], out=out, **settings)[0]
+    return bpnet.rank("dense-10", dense=channels, schemes=["flashlinq"], out=out, **LOCAL, **settings).summary
 
 
 def quality(ranking):
-    return ranking["cases"]["dense-10"]["runs"][-1]["quality"]["value"]
+    return ranking["cases"]["dense-10"]["runs"][3]["quality"]["value"]
 
 
 @pytest.mark.parametrize(
@@ -58,8 +60,9 @@ def test_without_optima_search_stands_in_and_says_so(channels):
 
 
 def test_without_channels_it_says_where_they_are_published(tmp_path, monkeypatch):
-    monkeypatch.setattr("bpnet.trials.ranking.run.WITH_OVERHEAD", ())
-    ranking, _ = run_ranking(schemes=["reuse-1"], quick=True, out=tmp_path)
+    few = {name: shipped_cases()[name] for name in ("twins", "dense-10")}
+    monkeypatch.setattr("bpnet.trials.ranking.run.shipped_cases", lambda: few)
+    ranking = bpnet.rank(schemes=["reuse-1"], quick=True, out=tmp_path, **LOCAL).summary
     assert "dense-10" not in ranking["cases"]
     assert "bmatthiesen/mixed-monotonic" in ranking["notes"][0]
 
