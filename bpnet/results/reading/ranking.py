@@ -60,7 +60,7 @@ class Ranking:
                 "against": case.get("compared_with", case["against"]),
                 "free": run.get("free", False),
                 **{key: _ends(run.get(key))["value"] for key in _FIGURES},
-                **{key: run.get(key) for key in ("longest_gap_ms", "rounds", "drops", "settings")},
+                **{key: run.get(key) for key in ("longest_gap_ms", "starved", "rounds", "drops", "settings")},
             }
             for name, case, run in self._ranked()
         ]

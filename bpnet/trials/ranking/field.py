@@ -35,8 +35,9 @@ def entrants_of(case: Case, schemes: SchemeChoice) -> dict[str, Entrant]:
 
 def field_of(case: Case, schemes: SchemeChoice, known: Table, note: Callable[[str], None]) -> list[Entrant]:
     """Where the user names no shipped rival, a shipped case adds the one that led its search."""
+    Entrant(case, case.rules.reference, case.rules.reference).on(case)  # It must not refuse at the end.
     named = entrants_of(case, schemes or _usual(case))
-    scores = {name: lines[0][:0:-1] for (of, name), lines in known.items() if of == case.name}
+    scores = {name: (best.drops, best.score) for (of, name), (best, *_) in known.items() if of == case.name}
     lacks_rival = scores and case.medium != "ideal" and not named.keys() & SHIPPED.keys()
     added = [*([max(scores, key=scores.__getitem__)] if lacks_rival else []), *_BASELINES[case.medium]]
     others = entrants_of(case, [name for name in (*added, BASELINE, STATIC) if name not in named])

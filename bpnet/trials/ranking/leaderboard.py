@@ -11,6 +11,7 @@ from bpnet.errors import InputError
 from bpnet.protocols.reference import REFERENCE_ALGORITHMS
 from bpnet.protocols.shipped import SHIPPED
 from bpnet.results.statistics.means import Estimate
+from bpnet.results.statistics.measured import is_a_yardstick
 from bpnet.scenario.plugins import make_scheme
 from bpnet.trials.ranking import measures
 from bpnet.trials.ranking.axes import ROUNDS
@@ -42,7 +43,11 @@ class Leaderboard:
         return next((run for run in self.runs.get(name, ()) if run.scheme.rounds == rounds), None)
 
     def ratio(self, run: SchemeResult, other: SchemeResult | None) -> Estimate | None:
-        return measures.ratio(self.case, run, other) if other else None
+        """There is none to a geometric mean that starved links decide."""
+        is_fair = other and (
+            self.case.measure != "geomean_rate" or is_a_yardstick(other.rates, "geomean_rate")
+        )
+        return measures.ratio(self.case, run, other) if other and is_fair else None
 
     def in_order(self, runs: Iterable[SchemeResult]) -> list[SchemeResult]:
         """The best comes first. Each is held against the best with most drops, so easy drops lift none."""

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from bpnet.errors import InputError
 from bpnet.model.arrays import Floats
 from bpnet.results.statistics import means, resampling
 from bpnet.results.statistics.delays import Delays
 from bpnet.results.statistics.means import Estimate
-from bpnet.results.statistics.measured import is_a_yardstick
 from bpnet.trials.ranking.cases import DELAY, HEAVIEST_LOAD, Case
 from bpnet.trials.ranking.plans import Plan
 from bpnet.trials.ranking.playing import Entrant, SchemeResult, Settings
@@ -34,6 +34,8 @@ def score(case: Case, run: SchemeResult) -> float:
 def value(case: Case, run: SchemeResult) -> Estimate:
     """Give the measure itself: a rate in bit/s/Hz, a load in Mbit/s, or a delay in ms."""
     if case.measure == DELAY:
+        if not run.files.any():
+            raise InputError(f"No file arrives in {case.name}. Raise traffic.arrival_mbps, slots or drops.")
         return resampling.with_interval(*_delays(case, run).percentile(95), len(run.files))
     return (means.geomean if case.measure == "geomean_rate" else means.sum_rate)(_judged(case, run))
 
@@ -45,14 +47,12 @@ def merit(case: Case, run: SchemeResult) -> float:
 
 
 def ratio(case: Case, run: SchemeResult, other: SchemeResult) -> Estimate | None:
-    """Give how many times better the run is, on the drops of both. None if the other starves its links."""
+    """Give how many times better the run is, on the drops of both."""
     drops = min(len(run.rates), len(other.rates))
     run, other = run.first(drops), other.first(drops)
     if case.measure == DELAY:
         (own, resampled), (base, bases) = (_delays(case, each).percentile(95) for each in (run, other))
         return resampling.with_interval(base / own, bases / resampled, drops)
-    if not is_a_yardstick(other.rates, case.measure):
-        return None
     return means.share(_judged(case, run), _judged(case, other), case.measure)
 
 

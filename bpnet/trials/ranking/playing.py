@@ -87,7 +87,12 @@ class Entrant:
         if scheme.is_event_driven and case.medium == "air":
             world = with_peer_gains(case.scenario, world, [])
         rounds = max(scheme.rounds, 1) if case.medium == "ideal" else 1
-        a_drop = scheme.work(world.links, degree) * len(world.links) * world.slots * rounds
+        a_drop = (
+            (scheme.work(world.links, degree) if scheme.protocol else 1)
+            * len(world.links)
+            * world.slots
+            * rounds
+        )
         if a_drop * 2 > RUN_WORK:
             raise InputError(f"'{self.name}' is too slow here: one drop would work on {a_drop:.0e} numbers.")
         if scheme.is_event_driven and budget <= TRIAL_WORK:

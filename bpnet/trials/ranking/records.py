@@ -107,7 +107,9 @@ def _describe(leaderboard: Leaderboard, run: SchemeResult) -> Record:
         "protocol": run.scheme.name,
         "rounds": run.scheme.rounds,
         "drops": len(run.rates),
-        "quality": _figure(leaderboard.ratio(run, leaderboard.reference) or Estimate(0.0, None)),
+        "quality": _figure(
+            measures.ratio(leaderboard.case, run, leaderboard.reference) or Estimate(0.0, None)
+        ),
         "bytes": _figure(means.mean(run.bytes)),
     }
 

@@ -1,6 +1,7 @@
 """Tuning searches the schemes of any scenario, and can write that scenario again with what it found."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import tomli_w
@@ -45,7 +46,10 @@ def tune(
     for note in case.notes:
         listener.note(note)
     entrants = entrants_of(case, list(case.scenario.schemes))
-    plans = [searches(each, listener.note) for each in entrants.values()]
+    plans = []
+    for name, entrant in entrants.items():  # As in a run, each meets the medium that its own table gives it.
+        own = replace(case, study=replace(case.study, scenario=case.scenario.of_scheme(name)))
+        plans.append(searches(replace(entrant, case=own), listener.note))
     (found,) = carry_out([counted(listener, case.name, plans)], session)
     best = (max(each, key=lambda line: (line.drops, line.score)).settings if each else {} for each in found)
     return Tuned(case, {name: dict(settings) for name, settings in zip(entrants, best, strict=True)})

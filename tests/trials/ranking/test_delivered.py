@@ -119,6 +119,11 @@ def test_a_reference_that_starves_links_gives_way_to_the_best_scheme(tmp_path):
     )
 
 
+def test_without_a_single_file_there_is_no_delay_to_rank(tmp_path):
+    with pytest.raises(bpnet.InputError, match="No file arrives"):
+        on_gains(tmp_path, np.eye(2), ["reuse-1"], traffic={"arrival_mbps": 0})
+
+
 def test_a_scheme_cannot_bring_a_kinder_medium(tmp_path):
     kinder = {"airtime": {"control_sinr_db": -100, "preamble_us": 0}, "channel": {"every_slots": 3}}
     keys = {"drops": 2, "slots": 6, "channel": {"medium": "air"}, "case": {"trials": 1}}

@@ -55,6 +55,14 @@ def test_the_written_scenario_runs_as_it_is_and_beats_the_given_one(folder, monk
         assert tuned.summary["schemes"][name]["geomean_rate"] > given.summary["schemes"][name]["geomean_rate"]
 
 
+def test_a_schemes_own_medium_decides_what_is_searched():
+    own = {"channel": {"medium": "air"}, "airtime": {"control_sinr_db": 0}}
+    scenario = {"slots": 2, "case": {"trials": 4, "search_drops": 1}, "schemes": {"dcf": own}}
+    found = bpnet.tune(scenario, backend="local")["dcf"]
+    assert "airtime.sense_dbm" in found
+    assert "airtime.control_mbps" not in found
+
+
 def test_with_free_rounds_each_number_of_them_is_searched():
     changes = {"drops": 4, "case.trials": 6, "case.search_drops": 8}
     found = bpnet.tune("femto-beams", set=changes, schemes=["gaussian"], backend="local")["gaussian"]
