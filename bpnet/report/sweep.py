@@ -6,6 +6,8 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any
 
+from matplotlib.ticker import LogLocator
+
 from bpnet.report import style
 from bpnet.results.reading.sweep import Sweep, SweepRow, describe
 
@@ -38,7 +40,7 @@ def draw_sweep(sweep: Sweep) -> Path:
 
 @style.styled()
 def _draw_against_bytes(sweep: Sweep, looks: dict[str, Any], path: Path) -> None:
-    """A line follows a scheme along the first axis. One that sends nothing is a level line at its best."""
+    """A line follows a scheme along the first axis. One that sends nothing is drawn as level lines."""
     measure = next(iter(sweep._labels))
     sent = {(row.point, row.scheme): row.value for row in sweep.rows if row.measure == "bytes_per_slot"}
     lines: dict[tuple[str, str], list[SweepRow]] = defaultdict(list)
@@ -51,13 +53,17 @@ def _draw_against_bytes(sweep: Sweep, looks: dict[str, Any], path: Path) -> None
     for (scheme, _), rows in lines.items():
         x, y, look = [sent[row.point, scheme] for row in rows], [row.value for row in rows], looks[scheme]
         if not any(x):
-            handles[scheme] = axes.axhline(max(y), color=look["color"], linewidth=0.8, linestyle=":")
+            for level in sorted(set(y)):
+                handles[scheme] = axes.axhline(level, color=look["color"], linewidth=0.8, linestyle=":")
             continue
         (handles[scheme],) = axes.plot(x, y, markersize=4, **look)
         low, high = zip(*(row.interval or (row.value, row.value) for row in rows), strict=True)
         axes.vlines(x, low, high, color=look["color"], linewidth=3, alpha=0.35)
     name, unit, _ = sweep._labels[measure]
     axes.set_xscale("log", nonpositive="mask")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter("{x:,g}")
+    axes.minorticks_off()
     axes.set(xlabel="bytes a slot, from all nodes", ylabel=fill(f"{name} ({unit})", _LABEL_LETTERS))
     figure.suptitle(f"{style.literal(sweep.title, 40)}, with 95% intervals", fontsize=10)
     figure.legend(handles.values(), [style.literal(n, 20) for n in handles], loc="outside right center")
