@@ -22,7 +22,7 @@ _OPTION_STEPS = range(-12, 13)
 _STEP_DB, _STEP_OF_SHARE = 3.0, 0.15
 
 
-class Axis(NamedTuple):
+class SearchAxis(NamedTuple):
     values: list[Any]
     """Numbers are in rising order."""
     default: Any
@@ -35,7 +35,7 @@ class Axis(NamedTuple):
         return min(self.values, key=lambda each: abs(math.log(each / number)))
 
 
-def axes_of(case: Case, protocol: Protocol) -> dict[str, Axis]:
+def axes_of(case: Case, protocol: Protocol) -> dict[str, SearchAxis]:
     """On the ideal medium rounds cost nothing, so only options are searched. On a backhaul bytes are free."""
     channel, airtime, slots, axes = case.scenario.channel, case.scenario.airtime, case.world.slots, {}
     if protocol.rounds and case.medium != "ideal":
@@ -53,11 +53,11 @@ def axes_of(case: Case, protocol: Protocol) -> dict[str, Axis]:
     return axes | {name: _of_option(name, option) for name, option in protocol.options.items()}
 
 
-def _axis(values: Iterable[Any], default: Any) -> Axis:
-    return Axis(sorted({*values, default}), default)
+def _axis(values: Iterable[Any], default: Any) -> SearchAxis:
+    return SearchAxis(sorted({*values, default}), default)
 
 
-def _of_option(name: str, option: Option) -> Axis:
+def _of_option(name: str, option: Option) -> SearchAxis:
     """Give every choice of a word or a switch. A number doubles or halves, unless it is in dB or a share."""
     default = option.default
     if isinstance(default, bool | str):

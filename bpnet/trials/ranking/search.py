@@ -15,7 +15,7 @@ from typing import NamedTuple
 from bpnet.errors import InputError
 from bpnet.node.protocol import Protocol
 from bpnet.trials.ranking import measures
-from bpnet.trials.ranking.axes import BITS, PERIOD, RATE, ROUNDS, Axis, axes_of
+from bpnet.trials.ranking.axes import BITS, PERIOD, RATE, ROUNDS, SearchAxis, axes_of
 from bpnet.trials.ranking.plans import Plan
 from bpnet.trials.ranking.playing import TRIAL_WORK, Entrant, SchemeFailed, Settings
 
@@ -43,7 +43,7 @@ class SettingsSearch:
         self._entrant = entrant
         self._protocol, self._note, self._trials = protocol, note, entrant.case.rules.trials
         self._axes = {
-            key: Axis(sorted({*values, entrant.given.get(key, default)}), default)
+            key: SearchAxis(sorted({*values, entrant.given.get(key, default)}), default)
             for key, (values, default) in axes_of(entrant.case, protocol).items()
         }
         self._scores: dict[tuple[object, ...], float] = {}
