@@ -1,7 +1,7 @@
 """Checks of what Python callers pass, so that a wrong type is an `InputError` that names the argument."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import wraps
 from numbers import Integral
 from typing import Any, NamedTuple, ParamSpec, TypeVar
@@ -63,6 +63,11 @@ def checked(**kinds: Kind) -> Callable[[Callable[P, T]], Callable[P, T]]:
         return checking
 
     return decorate
+
+
+def distinct(given: Sequence[T]) -> list[T]:
+    """Give each once, in its order. Unlike the keys of a dict, they need not be hashable."""
+    return [each for place, each in enumerate(given) if each not in given[:place]]
 
 
 def check_seed(seed: object) -> None:

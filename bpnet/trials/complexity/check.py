@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
+from bpnet.arguments import distinct
 from bpnet.errors import InputError
 from bpnet.node.protocol import Protocol
 from bpnet.results.writing.folder import is_empty, locked
@@ -20,7 +21,7 @@ def check_protocols(
     note: Callable[[str], None],
 ) -> list[list[Judgement]]:
     """The cells of each protocol. `out`, where they will be written, must hold nothing yet."""
-    specs = [spec for place, spec in enumerate(specs) if spec not in specs[:place]]
+    specs = distinct(specs)
     names, schemes = [default_name(spec) for spec in specs], []
     for name, spec in zip(names, specs, strict=True):
         protocol = load_protocol(spec)

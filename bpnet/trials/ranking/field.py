@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from bpnet.arguments import distinct
 from bpnet.errors import InputError
 from bpnet.node.protocol import Protocol
 from bpnet.protocols.shipped import SHIPPED
@@ -20,7 +21,7 @@ _STOPS = "channel.stop_when_silent"
 def entrants_of(case: Case, schemes: SchemeChoice) -> dict[str, Entrant]:
     """Give the scenario's own schemes of these names, or else these protocols."""
     entrants, tables = dict[str, Entrant](), case.study.tables
-    for each in (each for place, each in enumerate(schemes) if each not in schemes[:place]):
+    for each in distinct(schemes):
         spec = each if isinstance(each, Protocol) else str(each)
         name = spec if isinstance(spec, str) and spec in tables else default_name(spec)
         is_taken = name in SHIPPED and not SHIPPED[name].is_event_driven

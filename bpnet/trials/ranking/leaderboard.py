@@ -2,7 +2,7 @@
 
 from bisect import insort
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -80,7 +80,7 @@ def searches(
         if protocol.rounds and entrant.case.medium == "ideal"
         else [{}]
     )
-    entrants = (replace(entrant, given={**entrant.given, **start}) for start in list(starts) or usual)
+    entrants = (entrant.starting_from(start) for start in list(starts) or usual)
     return (yield from _accepted([SettingsSearch(each, protocol, note).plan() for each in entrants]))
 
 
@@ -120,8 +120,7 @@ def leaderboard_of(
 
 
 def _played(entrant: Entrant, settings: Settings) -> Plan[SchemeResult]:
-    entrant = replace(entrant, given={**entrant.given, **settings})
-    return (yield from measures.measured(entrant.on(entrant.case, RUN_WORK), {}))
+    return (yield from measures.measured(entrant.starting_from(settings).on(entrant.case, RUN_WORK), {}))
 
 
 def _accepted(plans: list[Plan[T]]) -> Plan[list[T]]:

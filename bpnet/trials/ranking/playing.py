@@ -22,7 +22,7 @@ from bpnet.emulator.work import Collector, Work
 from bpnet.errors import BpnetError, InputError, RunError
 from bpnet.model.arrays import Floats
 from bpnet.node.protocol import Protocol
-from bpnet.results.storage import write_arrays
+from bpnet.results.storage import DAMAGE, write_arrays
 from bpnet.scenario.gain_source import with_peer_gains
 from bpnet.scenario.plugins import make_scheme
 from bpnet.scenario.schema import Scenario
@@ -39,7 +39,6 @@ RUN_WORK, TRIAL_WORK = 1.5e9, 2.5e8
 _EVENT_TRIAL_DROPS = 20
 """Event-driven nodes play one drop at a time, so many drops take long."""
 _BATCH_BYTES, _BATCH_DROPS = 1e8, 250
-_MISSING_OR_DAMAGED = (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile)
 _VERSION = version("bpnet-emu")
 
 
@@ -75,6 +74,9 @@ class Entrant:
     folder: Path | None = None
     given: Settings = field(default_factory=dict)
     """The settings from which a search starts. Those that are not searched hold in every run."""
+
+    def starting_from(self, settings: Settings) -> Self:
+        return replace(self, given={**self.given, **settings})
 
     def on(self, case: Case, budget: float = math.inf) -> Self:
         """Give it on as many of the drops as the budget allows, or raise InputError if it cannot play them.
@@ -171,7 +173,7 @@ class _Playing(Collector):
 
     def open(self, work: Work, then: Then) -> Iterable[Work]:
         self._scheme, self._then, run = work.task.scheme, then, None
-        with suppress(*_MISSING_OR_DAMAGED), np.load(self._path or "") as saved:
+        with suppress(*DAMAGE, zipfile.BadZipFile), np.load(self._path or "") as saved:
             run = SchemeResult(self._scheme, self._settings, **saved)
         return then(run) if run else [work]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 
-from bpnet.arguments import check_seed
+from bpnet.arguments import check_seed, distinct
 from bpnet.cluster.session import Session
 from bpnet.errors import InputError, suggest
 from bpnet.protocols.shipped import SHIPPED
@@ -116,7 +116,7 @@ def _cases(request: Request, notes: list[str]) -> list[Case]:
         notes.append("A quick run has too few drops and slots to settle anything.")
     cases: dict[str, Case] = {}
     sources = asked or [name for name in shipped if channels or name not in dense.SIZES]
-    for source in (each for place, each in enumerate(sources) if each not in sources[:place]):
+    for source in distinct(sources):
         if channels and source in list(dense.SIZES):
             case = dense.dense_case(str(source), changes, channels, optima)
         elif isinstance(source, str) and source in shipped:
