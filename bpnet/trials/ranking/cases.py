@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from bpnet.errors import InputError, at
+from bpnet.errors import Caution, InputError, at
 from bpnet.model.arrays import Floats
 from bpnet.radio.world import World
 from bpnet.scenario import schema
@@ -84,7 +84,9 @@ def load_case(
     source: ScenarioSource, overrides: Mapping[str, Any], schemes: SchemeChoice = (BASELINE,)
 ) -> Case:
     study = load_study(source, overrides, schemes)
-    scenario, notes = study.scenario, list(study.notes if study.input_hashes else ())
+    # Cautions about the schemes are left out, since a case is played with other schemes and settings.
+    of_inputs = [note for note in study.notes if isinstance(note, Caution) or note not in study.cautions]
+    scenario, notes = study.scenario, of_inputs if study.input_hashes else []
     rules = scenario.case or schema.Case(search_drops=min(schema.Case().search_drops, max(scenario.drops, 2)))
     with at(f"{study.name}, [case]"):
         make_scheme("", rules.reference, {})

@@ -46,6 +46,12 @@ def test_the_search_meets_other_networks_of_a_file(tmp_path, instances, first_dr
     assert any(f"drops = {left}" in note for note in case.notes) == (left < drops)
 
 
+def test_it_tells_how_the_file_was_read_but_calls_no_setting_of_the_medium_idle(tmp_path):
+    notes = on_a_stack(tmp_path, 30, drops=10, channel={"medium": "air"}).notes
+    assert notes[0].startswith("Read ")
+    assert not any("affects no scheme" in note for note in notes)
+
+
 @pytest.mark.parametrize(("instances", "fading"), [(1, "none"), (4, "rayleigh")])
 def test_it_says_when_no_network_can_be_held_out(tmp_path, instances, fading):
     case = on_a_stack(tmp_path, instances, drops=50, radio={"fading": fading})
