@@ -8,6 +8,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from bpnet.cluster.actor_pool import ActorPool
+from bpnet.cluster.capacity import PER_NODE_UP_TO_LINKS
+from bpnet.cluster.channel_host_group import ChannelHostGroup
 from bpnet.cluster.host_actor import opened
 from bpnet.cluster.launch import Actor, ActorSettings
 from bpnet.cluster.ray_host_group import RayHostGroup
@@ -15,6 +17,7 @@ from bpnet.cluster.shipping import Shipment
 from bpnet.emulator.batches import Batch, BatchEvent, Done, Failed, Progress, attempt
 from bpnet.emulator.failures import explain
 from bpnet.emulator.host_group import HostGroup, LocalHostGroup, ProcessInfo
+from bpnet.emulator.scheme import Task
 from bpnet.errors import BpnetError, Flag, RunError
 from bpnet.usercode.data_copies import asking
 from bpnet.usercode.data_files import FilesWanted
@@ -48,11 +51,7 @@ class BpnetCoordinator(Actor):
             group: HostGroup = LocalHostGroup(0)
             if task.scheme.protocol:
                 self._pool.arrange(request.hosts)
-                group = (
-                    RayHostGroup(self._pool, len(task.world.links), shipment)
-                    if request.hosts
-                    else LocalHostGroup(1)
-                )
+                group = self._host_group(task, request.hosts, shipment)
             yield ReplicaReport(
                 [], hosts=group.process_info() if request.hosts else [self.process_info()] * group.size
             )
@@ -66,6 +65,14 @@ class BpnetCoordinator(Actor):
 
     def compute(self, shipment: Shipment) -> Iterator[ReplicaReport]:
         yield ReplicaReport([Done(opened(shipment)(), 0.0)])
+
+    def _host_group(self, task: Task, machines: tuple[str, ...], shipment: Shipment) -> HostGroup:
+        links = len(task.world.links)
+        if not machines:
+            return LocalHostGroup(1)
+        all_here = machines == (self.process_info().machine,) * 2 * links
+        has_channels = all_here and links <= PER_NODE_UP_TO_LINKS and not task.scheme.is_event_driven
+        return (ChannelHostGroup if has_channels else RayHostGroup)(self._pool, links, shipment)
 
 
 def _reports(stream: Iterator[BatchEvent], every_s: float) -> Iterator[ReplicaReport]:

@@ -10,6 +10,7 @@ from typing import Any
 import ray
 from ray.exceptions import ObjectLostError
 
+from bpnet.cluster.channels import ChannelCall, Channels
 from bpnet.cluster.launch import Actor, ActorSettings
 from bpnet.emulator.failures import explain
 from bpnet.emulator.host_group import FirstCall, HostLost, HostRunner, LastCall
@@ -24,6 +25,7 @@ class BpnetHost(Actor):
     def __init__(self, settings: ActorSettings) -> None:
         super().__init__(settings)
         self._runner = HostRunner(keeps_output=True)
+        self._channels = Channels(self._runner)
         self._turn = self._relayed_bytes = 0
         self._error: RunError | None = None
 
@@ -33,10 +35,14 @@ class BpnetHost(Actor):
             turn, call, direct = pickle.loads(packed)
             if isinstance(call, FirstCall):
                 self._turn, self._relayed_bytes, self._error = turn, 0, None
+                self._channels.close()
             if turn != self._turn:
                 raise self._error or HostLost("A call to an actor was lost.")
             with asking():
-                result = self._runner.run(call, _fetched(frames) if direct else frames)
+                if isinstance(call, ChannelCall):
+                    result = getattr(self._channels, call.name)(*call.args)
+                else:
+                    result = self._runner.run(call, _fetched(frames) if direct else frames)
             if call.name == "step":
                 result = self._posted(result, direct)
             elif call.name == "serve":  # The calls came through the coordinator, and the actions go that way.
@@ -49,6 +55,7 @@ class BpnetHost(Actor):
             self._error = HostLost("An actor died, and its frames with it.")
         except BaseException as error:
             self._error = RunError(f"An actor could not go on:\n{explain(error)}")
+        self._channels.close()
         raise self._error
 
     def _posted(self, frames: list[Any], direct: bool) -> Any:

@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import sys
+import tempfile
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +23,8 @@ START_SECONDS = 90
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 PACKAGE = Path(__file__).parents[1]
 _NEVER_IN_ACTORS = ("cli", "report", "scenarios")
+_LONGEST_TEMP = 22
+"""Ray puts Unix sockets some 80 bytes below its temporary folder, and on macOS their paths end at 103."""
 _DEATHS = (
     exceptions.RayActorError,
     exceptions.NodeDiedError,
@@ -41,6 +44,12 @@ def build() -> str:
         if path.relative_to(PACKAGE).parts[0] not in _NEVER_IN_ACTORS:
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"bpnet {digest.hexdigest()[:8]} with numpy {np.__version__}"
+
+
+def short_temp() -> str:
+    """Give a temporary folder whose path leaves room for Unix sockets."""
+    temp = tempfile.gettempdir()
+    return temp if len(os.fsencode(temp)) <= _LONGEST_TEMP else "/tmp"
 
 
 class ActorSettings(NamedTuple):

@@ -93,13 +93,18 @@ class RayHostGroup(HostGroup):
             try:
                 return ray.get(handles, timeout=POLL_SECONDS)
             except exceptions.GetTimeoutError:
-                late = self._watchdog.overdue()
+                late = self._watchdog.overdue(self._finished_among(self._watchdog.calls))
             if late:
                 # It may be waiting for frames from any of them.
                 if not all(map(responds, {each.machine for each in self.process_info() if each.machine})):
                     raise HostLost("A machine has stopped answering.")
                 self._pool.dismiss(late.host)
                 raise NodeError(self._watchdog.blame(late))
+
+    def _finished_among(self, calls: list["PendingCall"]) -> list["PendingCall"]:
+        results = [pending.result for pending in calls]
+        done = set(ray.wait(results, num_returns=len(results), timeout=0, fetch_local=False)[0])
+        return [pending for pending in calls if pending.result in done]
 
     def _translated(self, error: BaseException) -> RunError:
         for actor, place in zip(self._pool.actors, self.process_info(), strict=True):
@@ -131,14 +136,13 @@ class Watchdog:
     def reset(self) -> None:
         self.calls, self._idle = [], Deadline(0)
 
-    def overdue(self) -> PendingCall | None:
-        """Give the call that is stuck, if there is one. Ask after each poll."""
+    def overdue(self, done: list[PendingCall]) -> PendingCall | None:
+        """Give the call that is stuck, if there is one. Ask after each poll, with the calls that are done."""
         for _, _, call in self.calls:
             starts = (each for each in call.args if isinstance(each, SlotInput | SlotStart))
             self._slot = next((each.slot for each in starts), self._slot)
-        results = [pending.result for pending in self.calls]
-        done = set(ray.wait(results, num_returns=len(results), timeout=0, fetch_local=False)[0])
-        self.calls = [pending for pending in self.calls if pending.result not in done]
+        finished = set(done)
+        self.calls = [pending for pending in self.calls if pending not in finished]
         if done:
             self._idle = Deadline(0)
         if not self.calls:

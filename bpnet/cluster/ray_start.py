@@ -21,7 +21,7 @@ import psutil
 import ray
 
 from bpnet.cluster import capacity, ray_private
-from bpnet.cluster.launch import ONE_THREAD, PACKAGE
+from bpnet.cluster.launch import ONE_THREAD, PACKAGE, short_temp
 from bpnet.deadline import wait_until
 
 GUARD = {
@@ -39,8 +39,6 @@ _LEAN = {
     # By default actors yield to every other program, and on a busy machine they miss their deadlines.
     "RAY_worker_niceness": "0",
 }
-_LONGEST_TEMP = 24
-"""Ray puts Unix sockets some 80 bytes below its temporary folder, and their paths end at 107."""
 
 
 @contextmanager
@@ -51,9 +49,7 @@ def embedded(unless_it_ends: ExitStack) -> Iterator[None]:
     """
     store_bytes = capacity.store_bytes()
     with unless_it_ends as stack:
-        temp = tempfile.gettempdir()
-        short = len(os.fsencode(temp)) <= _LONGEST_TEMP
-        folder = Path(tempfile.mkdtemp(prefix="bpnet", dir=temp if short else "/tmp"))
+        folder = Path(tempfile.mkdtemp(prefix="bpnet", dir=short_temp()))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
         stack.callback(ray_private.read_settings_again)
