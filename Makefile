@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The version of Ray that is tested most.
+RAY ?= 2.61.*
+OLDEST_RAY := 2.47.1
 
 # Many tests start a Python of their own, which is far quicker when it may keep its bytecode.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
@@ -15,7 +18,7 @@ test-fast: .venv/.dev
 test: .venv/.dev
 	$(PYTEST) -m 'not (root or story)'
 
-test-all: test
+test-all: test .venv/oldest-ray/.installed
 	$(PYTEST) -m 'root or story'
 
 lint: .venv/.dev
@@ -34,11 +37,18 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable . 'ray==$(RAY)'
 	@$(BIN)/python -m compileall -q bpnet
 	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]' 'ray==$(RAY)'
 	@$(BIN)/python -m compileall -q bpnet
 	@touch $@ .venv/.installed
+
+# The workers of a cluster that was not built for bpnet. They need the command's own version of numpy.
+.venv/oldest-ray/.installed: .venv/.dev
+	$(BIN)/python -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check ray==$(OLDEST_RAY) msgpack cloudpickle \
+		numpy==$$($(BIN)/python -c 'import numpy; print(numpy.__version__)')
+	@touch $@

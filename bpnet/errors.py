@@ -16,6 +16,8 @@ _LONGEST_NAME = 100
 class Caller:
     at_command_line = False
     """Whether this process serves the command, or else a script. Actors are told as they start."""
+    on_cluster = False
+    """Whether this process is an actor on a cluster, whose libraries need not be those of the command."""
 
 
 class Flag(Enum):
@@ -33,6 +35,8 @@ class Flag(Enum):
     AUTO = "--actors auto", 'Session(actors="auto")'
     PER_NODE = "--actors per-node", 'Session(actors="per-node")'
     ADDRESS = "--address", "Session(address=...)"
+    CPUS = "--cpus", "Session(cpus=...)"
+    WAIT = "--wait", "Session(wait_s=...)"
     BATCH = "--batch", "Session(batch=...)"
     COPIES = "--copies", "Session(copies=...)"
     DEADLINE = "--deadline", "Session(deadline_s=...)"

@@ -29,8 +29,8 @@ services:
       - -ec
       - |
         env -u RAY_ADDRESS ray start --head --port=6379 --num-cpus=0 --include-dashboard=false
-        python /source/deploy/wait_for_machines.py "$$WORKERS"
-        exec bpnet run "$$SCENARIO" --out "/results/$$SCENARIO" --resume
+        CPUS=$$((2 * WORKERS))
+        exec bpnet run "$$SCENARIO" --out "/results/$$SCENARIO" --resume --cpus "$$CPUS" --wait 300
   worker:
     <<: *node
     depends_on: [head]

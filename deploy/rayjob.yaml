@@ -15,7 +15,7 @@ kind: RayJob
 metadata:
   name: bpnet
 spec:
-  entrypoint: bpnet run femto-onoff --out /results/femto-onoff --resume
+  entrypoint: bpnet run femto-onoff --out /results/femto-onoff --resume --cpus 8 --wait 300
   backoffLimit: 2  # If the head is lost, a new cluster goes on from the saved batches.
   shutdownAfterJobFinishes: true
   rayClusterSpec:

@@ -1,5 +1,5 @@
 #!/bin/bash
-# From the repository's root, on a file system that all nodes share, with bpnet's environment active:
+# From any folder on a file system that all nodes share, with bpnet's environment active:
 #   sbatch deploy/slurm.sh city --set network.links=100000
 #SBATCH --job-name=bpnet
 #SBATCH --nodes=3
@@ -8,12 +8,15 @@
 #SBATCH --mem=16G
 #SBATCH --time=02:00:00
 #SBATCH --requeue
+#SBATCH --open-mode=append
 set -euo pipefail
 
 # Ray listens on the nodes' own addresses, so a token that only this job knows guards every port.
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
+# Otherwise a cancelled node waits 30 s for its work to move elsewhere, and Slurm kills it before it has tidied up.
+export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0
 unset RAY_ADDRESS
 
 # Without this file in its home folder, a head asks cloud metadata services what it runs on.
@@ -40,6 +43,12 @@ head=$({ getent ahostsv4 "$SLURMD_NODENAME" || true; hostname -I | tr ' ' '\n'; 
 : "${head:?$SLURMD_NODENAME has no address but loopback}"
 port=$((20000 + SLURM_JOB_ID % 10000))
 node=(ray start --block --num-cpus="$SLURM_CPUS_PER_TASK")
+# Ray would offer each machine's whole memory. Of the job's, the rest is left for Ray itself and the command.
+megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_PER_TASK))}
+if ((megabytes)); then
+    store=$((megabytes / 5 < 8000 ? megabytes / 5 : 8000))
+    node+=(--memory=$((megabytes * 600000)) --object-store-memory=$(((store > 80 ? store : 80) * 1000000)))
+fi
 HOME=$private "${node[@]}" --head --node-ip-address="$head" --port="$port" \
     --include-dashboard=false --temp-dir="$private/ray" &
 until [[ -e $private/ray/ray_current_cluster ]]; do
@@ -52,6 +61,6 @@ if ((workers)); then
 fi
 
 export RAY_ADDRESS=$head:$port
-python deploy/wait_for_machines.py "$SLURM_JOB_NUM_NODES"
+cpus=$((SLURM_JOB_NUM_NODES * SLURM_CPUS_PER_TASK))
 # A requeued job keeps its number, and so goes on from its saved batches.
-bpnet run "${@:-femto-onoff}" --out "results/slurm-$SLURM_JOB_ID" --resume
+bpnet run --cpus "$cpus" --wait 300 "${@:-femto-onoff}" --out "results/slurm-$SLURM_JOB_ID" --resume

@@ -47,6 +47,12 @@ Address = Annotated[str | None, flag("--address", "ADDRESS", "Join this Ray clus
 Copies = Annotated[int | None, flag("--copies", "N", "Copies of the network. Default: to fill the CPUs.")]
 Batch = Annotated[int | None, flag("--batch", "N", "Drops in flight. Default: about half a minute's worth.")]
 Deadline = Annotated[float, flag("--deadline", "SECONDS", "How long a node may take over one step.")]
+Cpus = Annotated[
+    int | None, flag("--cpus", "N", "Reserve N CPUs of the cluster. Default: use the free ones.")
+]
+Wait = Annotated[
+    float | None, flag("--wait", "SECONDS", "How long to wait for CPUs. Default: 300 with --cpus.")
+]
 Debug = Annotated[bool, typer.Option("--debug", help="On an error, show the traceback and open pdb there.")]
 
 
@@ -75,13 +81,24 @@ def _session_of(
     copies: Copies = None,
     batch: Batch = None,
     deadline: Deadline = 120.0,
+    cpus: Cpus = None,
+    wait: Wait = None,
 ) -> "Session":
     from bpnet.cluster.session import Session
     from bpnet.scenario.bounds import MOST_DIGITS
 
     count: Any = int(actors) if actors.isdecimal() and len(actors) <= MOST_DIGITS else actors
     name: Any = backend.value
-    return Session(name, address=address, actors=count, copies=copies, batch=batch, deadline_s=deadline)
+    return Session(
+        name,
+        address=address,
+        actors=count,
+        copies=copies,
+        batch=batch,
+        deadline_s=deadline,
+        cpus=cpus,
+        wait_s=wait,
+    )
 
 
 @contextmanager

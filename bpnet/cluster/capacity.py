@@ -7,6 +7,7 @@ import math
 import os
 import resource
 import shutil
+import sys
 from bisect import bisect
 from collections import Counter
 from collections.abc import Iterator
@@ -27,6 +28,8 @@ _HANDLES_AN_ACTOR, _OTHER_HANDLES = 4, 100
 """In the busiest process on an actor's machine, which is Ray's raylet."""
 _SMALLEST_STORE_BYTES = 80e6
 """Ray takes no less."""
+_LARGEST_MAC_STORE_BYTES = 2**31
+"""On macOS it takes no more."""
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 PER_NODE_UP_TO_LINKS = 16
 _LINKS_A_CALLED_HOST = 100
@@ -79,6 +82,8 @@ def store_bytes() -> int:
             f"{file_bytes / 1e6:.3g} MB. Raise `ulimit -f`, or use {Flag.LOCAL}."
         )
     sizes = [0.3 * free_bytes(), address_space_bytes() / 32, 0.9 * file_bytes]
+    if sys.platform == "darwin":
+        sizes.append(_LARGEST_MAC_STORE_BYTES)
     with suppress(OSError):
         sizes.append(0.9 * shutil.disk_usage("/dev/shm").free)
     return int(max(min(sizes), _SMALLEST_STORE_BYTES))
@@ -143,6 +148,7 @@ class ResourceRequest:
     replicas: int | None
     many: bool
     """Whether the works are those of a sweep or a ranking, which want speed and not an actor a node."""
+    wait_s: float | None = None
 
     def given_hosts(self, nodes: int) -> int | None:
         if self.actors == "auto":

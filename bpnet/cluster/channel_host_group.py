@@ -17,6 +17,9 @@ from bpnet.emulator.host_group import Answer, Future, HostCall, HostLost, Inboun
 from bpnet.emulator.placement import Placement
 from bpnet.emulator.scheme import Job
 
+CHANNELS_UP_TO_LINKS = 16
+"""Each host has a socket for every other."""
+
 
 class _Output(NamedTuple):
     """A future: one output of one entry in a host's script."""

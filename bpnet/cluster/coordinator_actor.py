@@ -8,8 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from bpnet.cluster.actor_pool import ActorPool
-from bpnet.cluster.capacity import PER_NODE_UP_TO_LINKS
-from bpnet.cluster.channel_host_group import ChannelHostGroup
+from bpnet.cluster.channel_host_group import CHANNELS_UP_TO_LINKS, ChannelHostGroup
 from bpnet.cluster.host_actor import opened
 from bpnet.cluster.launch import Actor, ActorSettings
 from bpnet.cluster.ray_host_group import RayHostGroup
@@ -19,8 +18,8 @@ from bpnet.emulator.failures import explain
 from bpnet.emulator.host_group import HostGroup, LocalHostGroup, ProcessInfo
 from bpnet.emulator.scheme import Task
 from bpnet.errors import BpnetError, Flag, RunError
-from bpnet.usercode.data_copies import asking
-from bpnet.usercode.data_files import FilesWanted
+from bpnet.usercode import actor_files
+from bpnet.usercode.opening import Refused
 
 
 class BatchRequest(NamedTuple):
@@ -62,16 +61,21 @@ class BpnetCoordinator(Actor):
                 yield report
         except BpnetError as error:
             yield ReplicaReport([Failed(error)])
+        except Refused as refused:
+            yield ReplicaReport([Failed(refused.args[0])])
 
     def compute(self, shipment: Shipment) -> Iterator[ReplicaReport]:
-        yield ReplicaReport([Done(opened(shipment)(), 0.0)])
+        try:
+            yield ReplicaReport([Done(shipment.open(place=str)(), 0.0)])
+        except (Exception, Refused) as error:  # This machine may lack a library. The command then computes.
+            yield ReplicaReport([Failed(RunError(repr(error)))])
 
     def _host_group(self, task: Task, machines: tuple[str, ...], shipment: Shipment) -> HostGroup:
         links = len(task.world.links)
         if not machines:
             return LocalHostGroup(1)
         all_here = machines == (self.process_info().machine,) * 2 * links
-        has_channels = all_here and links <= PER_NODE_UP_TO_LINKS and not task.scheme.is_event_driven
+        has_channels = all_here and links <= CHANNELS_UP_TO_LINKS and not task.scheme.is_event_driven
         return (ChannelHostGroup if has_channels else RayHostGroup)(self._pool, links, shipment)
 
 
@@ -92,9 +96,12 @@ def _reports(stream: Iterator[BatchEvent], every_s: float) -> Iterator[ReplicaRe
 
 def _next(stream: Iterator[BatchEvent]) -> BatchEvent:
     try:
-        with asking():
-            return next(stream)
-    except FilesWanted as error:
+        if isinstance(event := next(stream), Done):
+            actor_files.check()
+        return event
+    except Refused as refused:
+        return Failed(refused.args[0])
+    except BpnetError as error:
         return Failed(error)
     except MemoryError:
         cure = f"Use fewer links, candidates or slots, or a smaller {Flag.BATCH}."

@@ -7,6 +7,7 @@ A question to a dead head is never answered, and after a minute Ray ends the pro
 So a thread of its own asks, and the command notices the silence in time to say what to do.
 """
 
+import json
 import os
 import re
 import socket
@@ -20,12 +21,15 @@ from typing import TypeVar
 
 import ray
 
+from bpnet.cluster import JOB_VARIABLE
 from bpnet.cluster.capacity import Machine
+from bpnet.cluster.launch import PACKAGE
 from bpnet.cluster.ray_private import quiet_init
 from bpnet.deadline import POLL_SECONDS, Deadline, wait_until
 from bpnet.emulator.executor import HeadLost
 from bpnet.errors import Flag, InputError, RunError
 
+OLDEST = "2.47"
 JOIN_SECONDS = 30.0
 _TRIAL = """
 import os, sys, ray
@@ -46,17 +50,23 @@ def check_joinable(address: str) -> None:
     if address != "auto":
         _knock(address)
     # The cluster itself has started a Ray Job, with the right address, token and versions.
-    if "RAY_JOB_CONFIG_JSON_ENV_VAR" not in os.environ:
+    if JOB_VARIABLE not in os.environ:
         _try(address)
 
 
 @contextmanager
 def joined(address: str) -> Iterator[None]:
     try:
-        quiet_init(address)
+        quiet_init(address, runtime_env=_with_bpnet())
         yield
     finally:
         ray.shutdown()
+
+
+def _with_bpnet() -> dict[str, list[str]] | None:
+    """Have Ray send this very bpnet to the workers. Ray refuses that if a job names modules of its own."""
+    job = json.loads(os.environ.get(JOB_VARIABLE) or "{}")
+    return None if "py_modules" in (job.get("runtime_env") or {}) else {"py_modules": [str(PACKAGE)]}
 
 
 def host_and_port(address: str) -> tuple[str, int]:
@@ -109,7 +119,11 @@ def _reason(output: str) -> str:
         found = re.findall(r"Ray: (\S+)\s+Python: (\S+)", said)
         if len(found) == 2:
             theirs, ours = (f"Ray {versions[0]} on Python {versions[1]}" for versions in found)
-            return f"It runs {theirs}, and this is {ours}. Install the same versions on every machine."
+            return (
+                f"It runs {theirs}, and this is {ours}. "
+                f"Use that Python here, with `pip install ray=={found[0][0]}`. "
+                f"bpnet joins Ray {OLDEST} or later."
+            )
     if re.search(r"(?i)authenticat|auth.token", said):
         return (
             "The token is missing or wrong. Put the head's token in RAY_AUTH_TOKEN, or in the file that "

@@ -15,7 +15,8 @@ from bpnet.cluster.launch import Actor, ActorSettings
 from bpnet.emulator.failures import explain
 from bpnet.emulator.host_group import FirstCall, HostLost, HostRunner, LastCall
 from bpnet.errors import RunError
-from bpnet.usercode.data_copies import asking
+from bpnet.usercode import actor_files
+from bpnet.usercode.opening import Refused
 
 INLINE_BYTES = 100 * 1024
 """Ray returns a smaller object through the process that made the call."""
@@ -38,11 +39,12 @@ class BpnetHost(Actor):
                 self._channels.close()
             if turn != self._turn:
                 raise self._error or HostLost("A call to an actor was lost.")
-            with asking():
-                if isinstance(call, ChannelCall):
-                    result = getattr(self._channels, call.name)(*call.args)
-                else:
-                    result = self._runner.run(call, _fetched(frames) if direct else frames)
+            if isinstance(call, ChannelCall):
+                result = getattr(self._channels, call.name)(*call.args)
+            else:
+                result = self._runner.run(call, _fetched(frames) if direct else frames)
+            if isinstance(call, LastCall):
+                actor_files.check()
             if call.name == "step":
                 result = self._posted(result, direct)
             elif call.name == "serve":  # The calls came through the coordinator, and the actions go that way.
@@ -51,6 +53,8 @@ class BpnetHost(Actor):
             return (result, self._relayed_bytes) if isinstance(call, LastCall) else result
         except RunError as error:
             self._error = error
+        except Refused as refused:
+            self._error = refused.args[0]
         except ObjectLostError:
             self._error = HostLost("An actor died, and its frames with it.")
         except BaseException as error:
@@ -66,11 +70,12 @@ class BpnetHost(Actor):
 
 
 def opened(shipment: Any) -> Any:
-    with asking():
-        try:
-            return shipment.open()
-        except Exception as error:
-            raise RunError(f"An actor could not load the protocol or problem:\n{explain(error)}") from None
+    try:
+        return shipment.open()
+    except HostLost:
+        raise
+    except Exception as error:
+        raise RunError(f"An actor could not load the protocol or problem:\n{explain(error)}") from None
 
 
 def _fetched(frames: tuple[Any, ...]) -> list[Any]:

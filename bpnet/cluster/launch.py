@@ -15,6 +15,7 @@ import ray
 from ray import exceptions
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from bpnet.emulator.failures import how_to_supply
 from bpnet.emulator.host_group import HostLost, ProcessInfo, Restart
 from bpnet.errors import Caller, Flag, RunError
 
@@ -75,6 +76,7 @@ class Actor:
         if build() != settings.build:
             raise RunError(f"it has {build()} in {PACKAGE}, and the command has {settings.build}")
         Caller.at_command_line = settings.at_command_line
+        Caller.on_cluster = settings.home is None
         if settings.home is not None:
             os.environ["HOME"] = settings.home
         # Ray turns SIGTERM into SystemExit, for which the node that happened to run would be blamed.
@@ -123,11 +125,14 @@ def unfit(error: BaseException) -> RunError:
     text = re.sub(r"\x1b\[[0-9;]*m", "", text)
     machine = re.search(r"ip=([^,)]+)", text)
     reason = text.strip().splitlines()[-1].removeprefix("bpnet.errors.RunError: ")
-    return RunError(
-        f"An actor cannot start on {machine[1] if machine else 'one of the machines'}: {reason}. "
+    cure = (
         "Install the same bpnet-emu and numpy on every machine, in the environment that runs `ray start`. "
         "If bpnet itself has changed since this process imported it, start the process again."
     )
+    if missing := re.search(r"No module named '([\w.]+)'", reason):
+        cure = how_to_supply(missing[1])
+    where = machine[1] if machine else "one of the machines"
+    return RunError(f"An actor cannot start on {where}: {reason}. {cure}")
 
 
 def failed_start(error: BaseException, who: str = "An actor") -> RunError:

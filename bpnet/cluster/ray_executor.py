@@ -12,21 +12,22 @@ import ray
 from ray.exceptions import RayError
 
 from bpnet.cluster import capacity, head, launch
+from bpnet.cluster.allotment import Allotment, FreeCpus, Note, OwnMachine, ReservedCpus
 from bpnet.cluster.capacity import Layout, Machine, ResourceRequest, Workload, arrange
 from bpnet.cluster.coordinator_actor import BatchRequest, BpnetCoordinator, ReplicaReport
+from bpnet.cluster.file_requests import FileServer
 from bpnet.cluster.launch import ActorSettings, failed_start, remote, translated
 from bpnet.cluster.ray_connection import connected
 from bpnet.cluster.ray_host_group import LOADING_SECONDS, patience_s
 from bpnet.cluster.shipping import Shipment
-from bpnet.deadline import POLL_SECONDS, Deadline, wait_until
+from bpnet.deadline import POLL_SECONDS, Deadline
 from bpnet.emulator.batches import Batch, BatchEvent, Failed, Progress
 from bpnet.emulator.executor import Executor, HeadLost, Worker
 from bpnet.emulator.host_group import HostLost, ProcessInfo, Restart
 from bpnet.emulator.work import ReplicaInfo, SideTask, Work
-from bpnet.errors import Caller, RunError
+from bpnet.errors import Caller
 
 _COORDINATOR = remote(enable_task_events=False)(BpnetCoordinator)
-NO_CPU_SECONDS = 20
 _REPORTS_A_SECOND = 20
 """Of progress, from all replicas together."""
 _QUICKEST_REPORT_SECONDS = 0.25
@@ -108,15 +109,21 @@ class Stalled(Restart):
 
 
 class RayExecutor(Executor):
-    def __init__(self, address: str | None, fewest_actors: int, drop_bytes: float) -> None:
+    def __init__(self, address: str | None, cpus: int | None, fewest_actors: int, drop_bytes: float) -> None:
         """The first work's needs let it refuse before the embedded Ray has started."""
-        self._free_bytes = capacity.free_bytes()
+        free_bytes = capacity.free_bytes()
         if not address and not ray.is_initialized():
-            capacity.Capacity.within(self._free_bytes).refuse_too_many(fewest_actors)
-            capacity.refuse_too_large(drop_bytes, self._free_bytes, "this machine has")
+            capacity.Capacity.within(free_bytes).refuse_too_many(fewest_actors)
+            capacity.refuse_too_large(drop_bytes, free_bytes, "this machine has")
         self._stack = ExitStack()
         home = self._stack.enter_context(connected(address))
         self._settings = launch.ActorSettings(launch.build(), home, Caller.at_command_line)
+        self._allotment: Allotment = FreeCpus()
+        if home:
+            self._allotment = OwnMachine(cpus, free_bytes)
+        elif cpus:
+            self._allotment = ReservedCpus(cpus)
+        self._files = FileServer()
         self._replicas: dict[Worker, RayReplica] = {}
         self._stalled: WeakSet[Work] = WeakSet()
         self._playing: dict[Worker, Work] = {}
@@ -124,15 +131,17 @@ class RayExecutor(Executor):
         """The head has died."""
 
     @contextmanager
-    def serving(self, request: ResourceRequest, deadline_s: float) -> Iterator[None]:
+    def serving(self, request: ResourceRequest, deadline_s: float, note: Note) -> Iterator[None]:
         """For the length of one queue. Replicas that are still at work when it ends are ended too."""
-        self._request, self._deadline_s, self._starting = request, deadline_s, Deadline(launch.START_SECONDS)
+        self._request, self._deadline_s = request, deadline_s
         self._plan: dict[Worker, Layout] = {}
         self._planned_for: object = None
         for replica in self._replicas.values():
             replica.hosts = None
         try:
+            self._allotment.begin(request.wait_s, note)
             self._look()
+            self._starting = Deadline(launch.START_SECONDS)
             yield
         except HeadLost:
             self.lost = True
@@ -141,12 +150,22 @@ class RayExecutor(Executor):
             raise
         finally:
             self._playing.clear()
-            self._dismiss([worker for worker, replica in self._replicas.items() if replica.awaited])
+            if at_work := [worker for worker, replica in self._replicas.items() if replica.awaited]:
+                self._dismiss(at_work)
+                self._close_mailbox()  # Their questions must not reach the next queue.
 
     def cpus(self) -> int:
         return sum(machine.cpus for machine in self._machines)
 
+    def growth(self) -> float:
+        return 1 + self._allotment.cpus_to_come() / self.cpus()
+
     def workers(self, work: Work, all_drops: int) -> Sequence[Worker]:
+        is_large = len(work.task.world.links) > capacity.PER_NODE_UP_TO_LINKS and not self._request.many
+        if is_large and self._allotment.cpus_to_come() and work.drops < self.cpus() * self.growth():
+            # A drop stays on the machines on which it began, so those that came later would stand idle.
+            self._allotment.await_all()
+            self._look()
         drops = min(all_drops if self._request.many else work.drops, self.cpus())
         scheme, links = work.task.scheme, len(work.task.world.links)
         load = Workload(
@@ -168,7 +187,7 @@ class RayExecutor(Executor):
     def play(self, worker: Worker, work: Work, batch: Batch) -> None:
         # A user's function draws its problems here, since only this machine need have its data.
         task = replace(work.task, world=work.task.job(batch.drops).world)
-        shipment = Shipment.of((task, work.recorder))
+        shipment = Shipment.of((task, work.recorder), self._files.asking)
         hosts = self._plan[worker] if len(self._plan[worker]) > 1 or work in self._stalled else ()
         every_s = max(len(self._plan) / _REPORTS_A_SECOND, _QUICKEST_REPORT_SECONDS)
         request = BatchRequest(batch, hosts, self._deadline_s, min(every_s, self._deadline_s / 10))
@@ -176,12 +195,16 @@ class RayExecutor(Executor):
         self._playing[worker] = work
 
     def compute(self, worker: Worker, side_task: SideTask) -> None:
-        self._replica_at(worker).compute(Shipment.of(side_task.compute))
+        self._replica_at(worker).compute(Shipment.of(side_task.compute, self._files.asking))
 
     def events(self) -> list[tuple[Worker, BatchEvent]]:
         awaited = {replica.awaited: worker for worker, replica in self._replicas.items() if replica.awaited}
-        ready, rest = ray.wait(list(awaited), timeout=POLL_SECONDS)
+        question = [self._files.awaited] if self._files.awaited else []
+        ready, rest = ray.wait([*awaited, *question], timeout=POLL_SECONDS)
         ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
+        if question and question[0] in ready:
+            ready.remove(question[0])
+            self._files.answer()
         events: list[tuple[Worker, BatchEvent]] = []
         for worker in map(awaited.__getitem__, ready):
             if self._replicas[worker].place is None:
@@ -205,6 +228,14 @@ class RayExecutor(Executor):
     def close(self) -> None:
         with self._stack:
             self._dismiss(list(self._replicas))
+            if ray.is_initialized() and not self.lost:
+                self._allotment.release()
+            self._close_mailbox()
+
+    def _close_mailbox(self) -> None:
+        if self._files.awaited and ray.is_initialized() and not self.lost:
+            with suppress(HeadLost):
+                head.ask(self._files.close, seconds=5)
 
     def _replica_at(self, worker: Worker) -> RayReplica:
         if worker not in self._replicas:
@@ -231,23 +262,5 @@ class RayExecutor(Executor):
                 yield worker, replica.end(error)
 
     def _look(self) -> None:
-        self._machines: list[Machine] = head.machines()
-        while not self._machines:
-            self._await_a_machine()
-            self._machines = head.machines()
-        if self._settings.home:
-            self._machines = [each._replace(memory_bytes=self._free_bytes) for each in self._machines]
+        self._machines: list[Machine] = self._allotment.machines()
         self._next_look = time.monotonic() + POLL_SECONDS
-
-    def _await_a_machine(self) -> None:
-        # An autoscaler adds a machine only for a request that it cannot meet.
-        request = launch.remote(num_cpus=1)(lambda: None).remote()
-        try:
-            came = wait_until(head.machines, NO_CPU_SECONDS, pause_s=POLL_SECONDS)
-        finally:
-            ray.cancel(request)
-        if not came:
-            raise RunError(
-                f"The cluster has had no machine with a CPU for {NO_CPU_SECONDS} s. Add a worker: "
-                "`ray status` lists them."
-            )

@@ -108,7 +108,7 @@ class RayHostGroup(HostGroup):
 
     def _translated(self, error: BaseException) -> RunError:
         for actor, place in zip(self._pool.actors, self.process_info(), strict=True):
-            if actor is not None and actor._actor_id.hex() == getattr(error, "actor_id", None):
+            if (getattr(error, "actor_id", None) or "no id") in repr(actor):
                 return translated(error, f"An actor (process {place.pid})")
         return translated(error)
 

@@ -1,7 +1,8 @@
 """All that bpnet needs of Ray's private names, for which Ray has no public switch.
 
-Check this file first when Ray is upgraded. Where a name that guards against outside requests has
-gone, Ray is not started. The others only make it quieter or quicker, and are skipped.
+Check this file first when Ray is upgraded. If a name that guards the embedded Ray against outside requests
+is missing, that Ray is not started. The others only make Ray quieter or quicker, and are skipped.
+So joining a cluster needs none of them.
 """
 
 import logging
@@ -24,6 +25,8 @@ from bpnet.cluster.launch import PACKAGE
 from bpnet.deadline import Deadline
 from bpnet.errors import Flag, RunError
 
+TESTED = "2.61"
+"""The version of Ray for which the guards were written."""
 _CONSTANTS = "ray._private.ray_constants:"
 _NODE = "ray._private.node:Node."
 
@@ -53,8 +56,8 @@ def _guard(name: str) -> Any:
     except (ImportError, AttributeError):
         raise RunError(
             f"Ray {ray.__version__} has no {name.replace(':', '.')}, without which bpnet cannot keep it from "
-            "contacting outside addresses. Install the version of Ray that bpnet-emu asks for, or use "
-            f"{Flag.LOCAL}."
+            f"contacting outside addresses. So bpnet starts no Ray of its own. Join a cluster with "
+            f"{Flag.ADDRESS}, or use {Flag.LOCAL}, or run `pip install 'ray=={TESTED}.*'`."
         ) from None
 
 
@@ -89,17 +92,18 @@ def start_few_processes(stack: ExitStack, group: int) -> None:
     _replace_guard(stack, f"{_NODE}start_api_server", _nothing)
     _replace(stack, f"{_NODE}start_monitor", _nothing)
     _replace(stack, f"{_NODE}start_log_monitor", _nothing)
-    if sys.platform == "linux":
-        # If a signal to our own group ended them first, Ray would abort this process as it shuts
-        # down. They still die with it: Linux sees to that, whereas elsewhere it takes one group.
-        _replace(stack, "ray._private.services:ConsolePopen", partial(subprocess.Popen, process_group=group))
+    # If a signal to our own group ended them first, Ray would abort this process as it shuts down.
+    _replace(stack, "ray._private.services:ConsolePopen", partial(subprocess.Popen, process_group=group))
+    # That group's leader ends them if this process dies. On macOS Ray would start a process for the same job,
+    # and would move this one into a new group, which Ctrl-C does not reach.
+    _replace(stack, f"{_NODE}start_reaper_process", _nothing)
 
 
 def wait_in_python(stack: ExitStack) -> None:
     """Ray waits for its head with the interpreter locked, where no signal and no deadline is noticed."""
     name = "ray._private.node:wait_for_persisted_port"
 
-    def wait(*where: object, timeout_ms: int) -> Any:
+    def wait(*where: object, timeout_ms: int = 30_000) -> Any:
         deadline = Deadline(timeout_ms / 1000)
         while not deadline.passed():
             with suppress(RuntimeError):
@@ -110,6 +114,14 @@ def wait_in_python(stack: ExitStack) -> None:
     with suppress(RunError):
         locking = _guard(name)
         _replace(stack, name, wait)
+
+
+def free_cpus() -> dict[str, float] | None:
+    """Give the CPUs that no task or actor holds, by machine. Ray's public call gives only their sum."""
+    with suppress(RunError):
+        by_machine = _guard("ray._private.state:available_resources_per_node")()
+        return {machine: free.get("CPU", 0.0) for machine, free in by_machine.items()}
+    return None
 
 
 def runs_in(folder: Path) -> bool:
@@ -139,7 +151,7 @@ def quiet_init(address: str, **options: Any) -> None:
         # Where process 1 is the parent, as in a container, a dead Ray would end this one without a word.
         stack.enter_context(environment({"RAY_RAYLET_PID": str(os.getpid())}))
         # Under `uv run`, Ray would send the working folder to its workers.
-        _replace_guard(stack, f"{_CONSTANTS}RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
+        _replace(stack, f"{_CONSTANTS}RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
         # This thread prints the cluster's warnings to standard output, whatever `log_to_driver` says.
         _replace(stack, "ray._private.worker:listen_error_messages", _nothing)
         # And this handler prints a stack trace on SIGTERM.

@@ -1,8 +1,9 @@
 """A session: the choice of back end and actors, shared by any number of runs."""
 
 import os
+import sys
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Literal, Self, cast
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from bpnet.cluster.ray_executor import RayExecutor
 
 _MOST = 10**9
+_MOST_CPUS = 10_000
+"""Each is a request of its own to the cluster's head."""
 
 
 @dataclass
@@ -40,12 +43,16 @@ class Session:
     """Drops in flight in each copy. By default as many as take about half a minute."""
     deadline_s: float = 120.0
     """How long a host's nodes may take over one half-round."""
+    cpus: int | None = None
+    """How many CPUs to reserve on a cluster until the session ends. By default it uses the free ones."""
+    wait_s: float | None = None
+    """How long to wait for CPUs. By default 300 s for reserved ones. Work starts with the first."""
     _started: "RayExecutor | None" = field(default=None, init=False, repr=False, compare=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False, repr=False, compare=False)
     """Threads that share a session take turns on its actors."""
 
     def __post_init__(self) -> None:
-        check_fields(self, backend=TEXT, address=TEXT, actors=TEXT | NUMBER, deadline_s=NUMBER)
+        check_fields(self, backend=TEXT, address=TEXT, actors=TEXT | NUMBER, deadline_s=NUMBER, wait_s=NUMBER)
         if self.backend not in ("ray", "local"):
             raise InputError(f"The backend is 'ray' or 'local', not {shown(self.backend)}.")
         if self.backend == "local" and self.address:
@@ -54,6 +61,14 @@ class Session:
             raise InputError(
                 f"actors must be 'auto', 'per-node' or from 1 to 10^9, not {shown(self.actors)}."
             )
+        if self.backend == "local" and self.cpus:
+            raise InputError("The local backend uses one CPU. Leave out either it or the number of CPUs.")
+        if self.cpus is not None and not (_is_count(self.cpus) and self.cpus <= _MOST_CPUS):
+            raise InputError(f"cpus must be a whole number from 1 to {_MOST_CPUS:,}, not {shown(self.cpus)}.")
+        if self.wait_s is not None:
+            if not self.wait_s >= 0:
+                raise InputError(f"The wait must be 0 or more seconds, not {shown(self.wait_s)}.")
+            self.wait_s = min(self.wait_s, _MOST)
         for name, value in (("copies", self.copies), ("batch", self.batch)):
             if value is not None and not _is_count(value):
                 raise InputError(f"{name} must be a whole number from 1 to 10^9, not {shown(value)}.")
@@ -80,14 +95,21 @@ def _is_count(value: object) -> bool:
     return isinstance(value, int) and not isinstance(value, bool) and 1 <= value <= _MOST
 
 
-def work_through(session: Session, works: Iterable[Work], *, many: bool = False) -> None:
+def _warn(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def work_through(
+    session: Session, works: Iterable[Work], *, many: bool = False, note: Callable[[str], None] = _warn
+) -> None:
     """Play the batches of all these works side by side, and give each to its work's sink.
 
     With `many`, as in a sweep, `auto` puts a whole replica in one actor for each CPU.
+    `note` hears how the wait for CPUs is going.
     """
     source = iter(works)
     ahead = list(islice(source, 1) if many else source)
-    request = ResourceRequest(session.actors, session.copies, many)
+    request = ResourceRequest(session.actors, session.copies, many, session.wait_s)
     # Centralised search alone is not worth the start of Ray.
     if session.backend == "local" or not any(each.task.scheme.protocol or many for each in ahead):
         hosts = {"auto": 1, "per-node": None}.get(str(request.actors), cast(int, request.actors))
@@ -100,7 +122,7 @@ def work_through(session: Session, works: Iterable[Work], *, many: bool = False)
             session._started = _ray(session, request, next(filter(lambda each: each.drops, ahead), ahead[0]))
         executor = session._started
         try:
-            with executor.serving(request, session.deadline_s):
+            with executor.serving(request, session.deadline_s, note):
                 WorkQueue(chain(ahead, source), executor, session.batch).run()
         finally:
             if executor.lost:
@@ -124,4 +146,4 @@ def _ray(session: Session, request: ResourceRequest, first: Work) -> "RayExecuto
     )
     drop_bytes = first.sample.memory_bytes if first.drops else 0
     # To Ray, "local" means a new one, and that must have the guard.
-    return RayExecutor(None if address in ("", "local") else address, actors, drop_bytes)
+    return RayExecutor(None if address in ("", "local") else address, session.cpus, actors, drop_bytes)

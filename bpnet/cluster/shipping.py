@@ -15,23 +15,21 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, TypeGuard
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from bpnet.errors import InputError
 from bpnet.node.protocol import Protocol
-from bpnet.usercode import data_copies, data_files
+from bpnet.usercode import actor_files, data_files
 from bpnet.usercode.importing import PRIVATE_PREFIX, Finder, remember_lines, serve_privately, sources_behind
 from bpnet.usercode.opening import folder_of
 from bpnet.usercode.sources import Source, Sources
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 _SHIPPED = Finder({})
-_gist: object = None
-"""Of the data files with which the shipped modules were last run."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +38,13 @@ class Shipment:
     sources: Sources
     quoted: list[Source]
     """The text of scripts and notebook cells, for error messages alone."""
-    data: data_files.Answers | None
+    folders: data_files.Folders | None
+    ask: actor_files.Ask | None
+    """With it, an actor can fetch the data files. It is None if there are no `folders`."""
 
     @staticmethod
-    def of(thing: object) -> "Shipment":
+    def of(thing: object, mailbox: Callable[[], actor_files.Ask] | None = None) -> "Shipment":
+        """`mailbox` is called only if the thing holds some of the user's code."""
         reached: list[object] = []
         try:
             pickled = _pickle(thing, reached.append)
@@ -55,26 +56,28 @@ class Shipment:
         files = sorted({each.co_filename for each in reached if _is_users_code(each)})
         quoted = [Source(file, "".join(linecache.getlines(file))) for file in files]
         sources = _sources_of(reached)
-        return Shipment(pickled, sources, quoted, _watch(sources, reached, limited=False))
+        folders = _watch(_folders_of(sources, reached), limited=False)
+        return Shipment(pickled, sources, quoted, folders, mailbox() if folders and mailbox else None)
 
     def holding(self, thing: object) -> "Shipment":
         """For an actor to pass on a part of what it was sent."""
         return replace(self, pickled=_pickle(thing, lambda each: None))
 
-    def open(self) -> Any:
-        """Unpickle, with the shipped text taking the place of any module of the same name."""
-        global _gist
-        data_copies.use(self.data)
-        gist = self.data and self.data.gist
-        if (self.sources, gist) != (_SHIPPED.sources, _gist):
-            stale = _SHIPPED.names()
-            _SHIPPED.sources, _gist = self.sources, gist
+    def open(self, place: Callable[[str], str] = actor_files.local) -> Any:
+        """Unpickle, with the shipped text taking the place of any module of the same name.
+
+        `place` gives this machine's form of each path that the thing holds.
+        """
+        code = dict(self.sources.values())
+        has_new_data = self.folders and self.ask and actor_files.use(self.folders, code, self.ask)
+        if has_new_data or self.sources != _SHIPPED.sources:
+            stale, _SHIPPED.sources = _SHIPPED.names(), self.sources
             for name in stale | _SHIPPED.names():
                 sys.modules.pop(name, None)
         _SHIPPED.install()
         for source in self.quoted:
             remember_lines(source)
-        return pickle.loads(self.pickled)
+        return unpickle(self.pickled, place)
 
 
 def reduced(protocol: Protocol) -> tuple[Callable[..., Protocol], tuple[Any, ...]]:
@@ -98,21 +101,29 @@ def _shipped(name: str) -> Protocol:
 
 def _restored(pickled: bytes, private: Sources) -> Protocol:
     serve_privately(private)
-    return pickle.loads(pickled)
+    return unpickle(pickled)
 
 
-def fingerprint(thing: object) -> str:
-    """A hash of the user's code and arrays that an object reaches, the same from process to process.
+class UsersCode(NamedTuple):
+    hash: str
+    """Of the code and its arrays. It is the same from process to process, and wherever the files lie."""
+    sources: Sources
+    folders: list[str]
+    """Where its data files may lie."""
 
-    The code's data files are not part of it, as nodes may open them at any time. They are watched from now.
-    A pickle itself will not do: it differs between processes for classes from a script or notebook.
+
+def users_code(thing: object) -> UsersCode:
+    """Give the user's code that an object reaches.
+
+    The code's data files are not in the hash, as nodes may open them at any time. They are watched from now.
+    A hash of the pickle will not do: it differs between processes for classes from a script or notebook.
     """
     reached: list[object] = []
     # What cannot be pickled may still run on the local back end, and is known by its modules alone.
     with suppress(TypeError, pickle.PicklingError):
         _pickle(thing, reached.append)
     sources = _sources_of(reached)
-    _watch(sources, reached, limited=isinstance(thing, Protocol))
+    _watch(folders := _folders_of(sources, reached), limited=isinstance(thing, Protocol))
     parts = {source.text.encode() for source in sources.values()}
     for each in reached:
         if _is_users_code(each):
@@ -121,28 +132,37 @@ def fingerprint(thing: object) -> str:
             parts.add(each.co_code + repr((constants, names)).encode())
         elif isinstance(each, np.ndarray) and not each.dtype.hasobject:
             parts.add(hashlib.sha256(each.tobytes()).digest())
-    return hashlib.sha256(b"\0".join(sorted(parts))).hexdigest()
+    digest = hashlib.sha256(b"\0".join(sorted(parts))).hexdigest()
+    return UsersCode(digest, sources, list(dict.fromkeys(folders[name] for name in sorted(folders))))
 
 
-def _watch(sources: Sources, reached: list[object], limited: bool) -> data_files.Answers | None:
+def _folders_of(sources: Sources, reached: list[object]) -> dict[str, str]:
     """A script's folder is its own, and a notebook's is the working folder."""
     folders = {name: folder_of(name, source.path) for name, source in sources.items()}
     if any(isinstance(each, FunctionType) and each.__module__ == "__main__" for each in reached):
         folders["__main__"] = folder_of("__main__", getattr(sys.modules["__main__"], "__file__", "notebook"))
-    if not (folders and (files := data_files.current())):
-        return None
-    files.watch(folders, limited)
-    return files.answers
+    return folders
+
+
+def _watch(folders: dict[str, str], limited: bool) -> data_files.Folders | None:
+    files = data_files.current()
+    return files.watch(folders, limited) if files and folders else None
 
 
 def _pickle(thing: object, note: Callable[[object], None]) -> bytes:
     import cloudpickle
 
     class Noting(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, obj: Any) -> str | None:
+            """Text that may be a path is marked, so that an actor can lead it into its mirror."""
+            return actor_files.original(obj) if type(obj) is str and obj.startswith(os.sep) else None
+
         def reducer_override(self, obj: Any) -> Any:
             note(obj)
             if isinstance(obj, CodeType):
-                return _code_from, (obj.co_filename, *self.dispatch_table[CodeType](obj)[:2])
+                return _code_from, (os.fsencode(obj.co_filename), *self.dispatch_table[CodeType](obj)[:2])
+            if type(obj) in (type(Path()), type(PurePath())):
+                return type(obj), (str(obj),)
             if isinstance(obj, Protocol):  # Its own `__reduce__` leads back here.
                 return object.__new__, (type(obj),), vars(obj)
             return super().reducer_override(obj)
@@ -152,9 +172,17 @@ def _pickle(thing: object, note: Callable[[object], None]) -> bytes:
     return data.getvalue()
 
 
-def _code_from(file: str, make: Callable[..., CodeType], parts: tuple[object, ...]) -> CodeType:
+def unpickle(pickled: bytes, place: Callable[[str], str] = str) -> Any:
+    class Placing(pickle.Unpickler):
+        def persistent_load(self, path: str) -> str:
+            return place(path)
+
+    return Placing(io.BytesIO(pickled)).load()
+
+
+def _code_from(file: bytes, make: Callable[..., CodeType], parts: tuple[object, ...]) -> CodeType:
     """cloudpickle leaves out the name of the file, which an error has to show."""
-    return make(*parts).replace(co_filename=file)
+    return make(*parts).replace(co_filename=os.fsdecode(file))
 
 
 def _is_users_code(obj: object) -> TypeGuard[CodeType]:

@@ -27,6 +27,10 @@ class Executor(ABC):
     @abstractmethod
     def cpus(self) -> int: ...
 
+    def growth(self) -> float:
+        """Give the factor by which the CPUs may soon grow. Batches are cut to leave some for new ones."""
+        return 1.0
+
     @abstractmethod
     def workers(self, work: Work, all_drops: int) -> Sequence[Worker]:
         """Give the workers that can take this work just now, while the queue holds `all_drops`."""

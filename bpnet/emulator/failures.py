@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from bpnet.deadline import POLL_SECONDS, Deadline
-from bpnet.errors import BpnetError, Flag, RunError
+from bpnet.errors import BpnetError, Caller, Flag, RunError
 
 _PACKAGE = Path(__file__).parents[1]
 _OURS = (f"{_PACKAGE}{os.sep}", f"{Path(np.__file__).parent}{os.sep}", "<frozen")
@@ -76,7 +76,24 @@ def explain(error: BaseException) -> str:
         lines.append(f'  File "{frame.filename}", line {frame.lineno}, in {frame.name}')
         lines.extend([f"    {frame.line}"] if frame.line else [])
     named = "" if isinstance(error, BrokenRule | Stuck | BpnetError) else type(error).__name__
-    return "\n".join([*lines, ": ".join(filter(None, (named, text)))])
+    lines.append(": ".join(filter(None, (named, text))))
+    if isinstance(error, ModuleNotFoundError) and error.name and Caller.on_cluster:
+        lines.append(how_to_supply(error.name))
+    return "\n".join(lines)
+
+
+def how_to_supply(module: str) -> str:
+    """Give the cure for a library that a worker lacks."""
+    name = module.partition(".")[0]
+    ways = (
+        f'give a Ray Job --runtime-env-json \'{{"pip": ["{name}"]}}\', or call '
+        f'ray.init(ADDRESS, runtime_env={{"pip": ["{name}"], "py_modules": [bpnet]}}) in your script'
+    )
+    if name == "bpnet":
+        ways = 'let bpnet join the cluster by itself, or give ray.init runtime_env={"py_modules": [bpnet]}'
+    return (
+        f"A worker lacks {name}. Install it on every machine, in the environment of `ray start`. Or {ways}."
+    )
 
 
 @contextmanager

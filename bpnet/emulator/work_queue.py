@@ -28,7 +28,7 @@ from bpnet.emulator.scheme import Task
 from bpnet.emulator.work import Finished, SideTask, Work
 from bpnet.errors import BpnetError, RunError
 from bpnet.radio.world import Sample
-from bpnet.usercode.data_files import FilesWanted, watching
+from bpnet.usercode.data_files import watching
 
 _ROW_SLOTS = 500_000
 _EDGE_NUMBERS = 1_000_000
@@ -126,7 +126,7 @@ class WorkQueue:
         self._workers: Sequence[Worker] = ()
 
     def run(self) -> None:
-        with watching() as self._files:
+        with watching():
             self._hand_out()
             while self._backlogs or self._side_tasks or self._busy:
                 events = self._executor.events() if self._busy else []
@@ -151,7 +151,7 @@ class WorkQueue:
             self._workers = self._executor.workers(backlog.work, round(all_drops))
             if not (worker := self._free_worker()):
                 return
-            batch = backlog.take(len(self._workers), all_drops)
+            batch = backlog.take(math.ceil(len(self._workers) * self._executor.growth()), all_drops)
             self._busy[worker] = _Attempt(backlog, batch.drops)
             backlog.work.sink.begin(batch.drops)
             self._start(worker, partial(self._executor.play, worker, backlog.work, batch))
@@ -215,9 +215,6 @@ class WorkQueue:
                 self._after(error, backlog, drops)
 
     def _after(self, error: BpnetError, backlog: Backlog, drops: range) -> None:
-        if isinstance(error, FilesWanted):
-            self._files.answer(error.args[0])
-            return
         if isinstance(error, HostLost):
             backlog.deaths[drops.start] += 1
             if (deaths := backlog.deaths[drops.start]) <= MOST_DEATHS:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from bpnet.cluster.shipping import fingerprint
+from bpnet.cluster.shipping import UsersCode, users_code
 from bpnet.emulator.scheme import Scheme, Task
 from bpnet.errors import Caution, Flag, InputError, at, check_format, suggest
 from bpnet.files.text import read_text
@@ -21,9 +21,10 @@ from bpnet.node.protocol import Protocol
 from bpnet.protocols.shipped import SHIPPED
 from bpnet.radio.world import Sample, World
 from bpnet.scenario import schema
-from bpnet.scenario.bounds import bounded, parse_toml, usable_path
+from bpnet.scenario.bounds import bounded, parse_toml
 from bpnet.scenario.gain_source import with_peer_gains
 from bpnet.scenario.idle_settings import Setup, idle_settings, unrun_schemes
+from bpnet.scenario.input_files import FILE_KEYS, move_paths, moved_spec, starting_from, use_copies
 from bpnet.scenario.overrides import assign, key_path, line_of, validated
 from bpnet.scenario.plugins import (
     FROM_PYTHON,
@@ -31,7 +32,6 @@ from bpnet.scenario.plugins import (
     default_name,
     installed_protocols,
     make_scheme,
-    split_file,
 )
 from bpnet.scenario.shipped import find_scenario
 from bpnet.scenario.to_task import build_faults, build_task
@@ -41,7 +41,6 @@ from bpnet.scenario.variants import Tables, entry_of, flat, unequal_periods, une
 ScenarioSource = str | Path | Mapping[str, Any]
 SchemeChoice = Sequence[str | Path | Protocol]
 
-_FILE_KEYS = (("network", "file"), ("rate", "table_file"), ("candidates", "codebook_file"))
 _LIMIT_BYTES = 20_000_000
 _LONGEST_NAME = 100
 MOST_SCHEMES = 1000
@@ -58,8 +57,9 @@ class Study:
     schemes: list[Scheme]
     input_hashes: dict[str, str]
     """A hash of each file, or problem, that all schemes depend on."""
-    code_hashes: dict[str, str]
-    """For each scheme that has nodes, a hash of the user's code in it."""
+    code: dict[str, UsersCode]
+    """The user's code in each scheme that has nodes."""
+    problem_code: UsersCode | None
     notes: list[str]
     cautions: list[str]
     """What makes a comparison unfair. They stay with the results."""
@@ -82,7 +82,8 @@ def load_study(
     changed_by: Sequence[Flag] = (Flag.SET,),
 ) -> Study:
     """Raise InputError for whatever would stop the study. `changed_by` says where the overrides came from."""
-    label, text, given = _read(source)
+    notes: list[str] = []
+    label, text, given = _read(source, notes)
     chosen = _add_schemes(given, schemes)
     overrides = plain(bounded(overrides or {}, str(Flag.SET)))
     changed = {key_path(key): value for key, value in overrides.items()}
@@ -94,7 +95,7 @@ def load_study(
         if isinstance(given.get(section), dict):
             given[section].setdefault("kind", kind)
     with at(label):
-        _anchor(given, Path.cwd())
+        move_paths(given, starting_from(Path.cwd()))
 
     def place(path: tuple[str, ...]) -> str:
         if path and any(key[: len(path)] == path for key in changed):
@@ -103,7 +104,6 @@ def load_study(
         return f"{label}, line {line}" if line else label
 
     scenario: schema.Scenario = validated(schema.Scenario, given, place)
-    notes: list[str] = []
     settled: dict[str, Any] = {}
     with at(label):
         world = build_world(scenario, problem, notes, settled)
@@ -145,19 +145,21 @@ def load_study(
         resolved[name] = {"protocol": spec if isinstance(spec, str) else FROM_PYTHON}
         if scheme.protocol:
             resolved[name].update(rounds=scheme.rounds)  # type: ignore[call-overload]
-            code[name] = fingerprint(scheme.protocol)
+            code[name] = users_code(scheme.protocol)
         resolved[name].update({**scheme.options, **own})  # type: ignore[dict-item]
     name, tables = Path(label).stem if text else "run", scenario.schemes
     scenario = scenario.model_copy(update={"schemes": resolved, "title": scenario.title or name})
     cautions, ready = _cautions(scenario, setups, tables, changed), [each.scheme for each in setups]
+    problem_code = users_code(world) if isinstance(scenario.network, schema.OwnProblem) else None
     return Study(
         name,
         scenario,
         world,
         sample,
         ready,
-        _input_hashes(scenario, world),
+        {**_file_hashes(scenario), **({"the problem": problem_code.hash} if problem_code else {})},
         code,
+        problem_code,
         [*notes, *cautions],
         [*(note for note in notes if isinstance(note, Caution)), *cautions],
         tables,
@@ -193,7 +195,7 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def _read(source: ScenarioSource) -> tuple[str, str, dict[str, Any]]:
+def _read(source: ScenarioSource, notes: list[str]) -> tuple[str, str, dict[str, Any]]:
     if isinstance(source, Mapping):
         label, text, given = "The scenario", "", plain(bounded(source, "The scenario"))
     else:
@@ -207,7 +209,8 @@ def _read(source: ScenarioSource) -> tuple[str, str, dict[str, Any]]:
                 cure = "It holds no-break spaces, as text from a web page does: retype them."
             raise InputError(f"{label} is not valid TOML: {error}. {cure}") from None
         with at(label):
-            _anchor(given, path.resolve().parent)
+            move_paths(given, starting_from(path.resolve().parent))
+            use_copies(given, path.resolve().parent, notes)
     if isinstance(given.get("format"), int):
         check_format(label, given["format"], schema.FORMAT)
     if not isinstance(given.setdefault("schemes", {}), dict):
@@ -231,7 +234,7 @@ def _add_schemes(given: dict[str, Any], choice: SchemeChoice) -> list[str]:
                 _check_known(spec, given)
             name = default_name(spec) if isinstance(spec, str | Protocol) else make_scheme("", spec, {}).name
             held = given["schemes"].get(name)
-            wanted = _anchored(spec, Path.cwd())
+            wanted = moved_spec(spec, starting_from(Path.cwd()))
             same = isinstance(held, dict) and held.get("protocol", name) in (wanted, FROM_PYTHON)
             same = same or (held is not None and SHIPPED.get(name) is spec)
             if specs.setdefault(name, spec) != spec or (held is not None and not same):
@@ -261,22 +264,6 @@ def _override(given: dict[str, Any], changed: dict[tuple[str, ...], Any]) -> Non
         assign(given, path, value if isinstance(value, Protocol) else copy.deepcopy(value))
 
 
-def _anchored(spec: Any, folder: Path) -> Any:
-    file = split_file(spec) if isinstance(spec, str) else None
-    return f"{usable_path(file[0], folder).resolve()}{':' * bool(file[1])}{file[1]}" if file else spec
-
-
-def _anchor(given: dict[str, Any], folder: Path) -> None:
-    """Make relative paths start from that folder."""
-    for section, key in _FILE_KEYS:
-        if isinstance(given.get(section), dict) and isinstance(name := given[section].get(key), str):
-            given[section][key] = str(usable_path(name, folder).resolve())
-    schemes = given.get("schemes")
-    for settings in schemes.values() if isinstance(schemes, dict) else ():
-        if isinstance(settings, dict) and "protocol" in settings:
-            settings["protocol"] = _anchored(settings["protocol"], folder)
-
-
 def _check_overrides(
     name: str, own: dict[str, dict[str, Any]], place: Callable[[tuple[str, ...]], str]
 ) -> None:
@@ -297,12 +284,10 @@ def _check_trace(scenario: schema.Scenario) -> None:
             )
 
 
-def _input_hashes(scenario: schema.Scenario, world: World) -> dict[str, str]:
+def _file_hashes(scenario: schema.Scenario) -> dict[str, str]:
     prints = {}
-    for section, key in _FILE_KEYS:
+    for section, key in FILE_KEYS:
         if name := getattr(getattr(scenario, section), key, None):
             with Path(name).open("rb") as file:
                 prints[f"{section}.{key}"] = hashlib.file_digest(file, "sha256").hexdigest()
-    if isinstance(scenario.network, schema.OwnProblem):
-        prints["the problem"] = fingerprint(world)
     return prints

@@ -1,6 +1,7 @@
 """A study is played into a results folder."""
 
 import shlex
+import shutil
 import tomllib
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -22,6 +23,7 @@ from bpnet.results.writing.recording import SAMPLE_MS, BatchRecorder, EventRecor
 from bpnet.scenario.loading import Study
 from bpnet.scenario.plugins import FROM_PYTHON
 from bpnet.study.progress import Listener, progress_of
+from bpnet.usercode.copies import INPUTS
 
 
 def run_study(study: Study, session: Session, to: Destination, trace: bool, listener: Listener) -> Results:
@@ -33,12 +35,14 @@ def run_study(study: Study, session: Session, to: Destination, trace: bool, list
         try:
             run = Run(study, folder, session, listener, prepare(folder, study, trace))
             if not run.is_finished:
-                work_through(session, run.works())
+                work_through(session, run.works(), note=listener.note)
                 finish(folder, study, run.trace, session.backend)
         except BpnetError as error:
             # A run that never got going must not stand in the way of the next attempt.
             begun = {folder / RUN.mark, folder / "scenario.toml"}
-            if fresh and set(folder.iterdir()) == begun and not isinstance(error, NotResumable | HeadLost):
+            is_idle = fresh and set(folder.iterdir()) - {folder / INPUTS} == begun
+            if is_idle and not isinstance(error, NotResumable | HeadLost):
+                shutil.rmtree(folder / INPUTS, ignore_errors=True)
                 for path in begun:
                     path.unlink()
             raise

@@ -34,6 +34,7 @@ from bpnet.study.sweep_plan import (
     grid_points,
     inputs_of,
     label,
+    numbering,
     only,
     plan_of,
     prepare_sweep,
@@ -64,8 +65,10 @@ def run_sweep(
             return load_study(source, settings, schemes, problem, (Flag.VARY, Flag.SET))
 
     inputs, held, cautions, notes = [], {}, [], set()
+    contents, by_turn = [], numbering()
     for index in range(len(points)):
         inputs.append(inputs_of(study := load(index)))
+        contents.append(inputs_of(study, by_turn))
         cautions.append(study.cautions)
         for note in (each for each in study.notes if each not in notes):
             notes.add(note)
@@ -73,6 +76,7 @@ def run_sweep(
         if _is_light(study):
             held[index] = study
     plan = plan_of(names, points, inputs, places, cautions)
+    plan["contents"] = contents
 
     def works(folder: Path, locks: ExitStack) -> Iterator[Work]:
         for index, point in enumerate(plan["points"]):
@@ -90,7 +94,7 @@ def run_sweep(
 
     with claimed(to, SWEEP, f"{study.name}-sweep", listener.note) as folder, ExitStack() as locks:
         prepare_sweep(folder, plan)
-        work_through(session, works(folder, locks), many=True)
+        work_through(session, works(folder, locks), many=True, note=listener.note)
         _write_table(sweep := Sweep(folder))
     return Sweep(to.out) if to.out and to.overwrite else sweep
 

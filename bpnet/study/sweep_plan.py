@@ -20,6 +20,7 @@ from bpnet.results.reading.sweep import FORMAT
 from bpnet.results.storage import read_json, reading, write_json
 from bpnet.results.writing.folder import SWEEP, is_empty, refuse_changes
 from bpnet.scenario.bounds import bounded
+from bpnet.scenario.input_files import Move, move_paths
 from bpnet.scenario.loading import Study, plain
 from bpnet.scenario.overrides import key_path, parse_value
 from bpnet.scenario.plugins import default_name
@@ -144,21 +145,32 @@ def run_name(point: int) -> str:
     return f"runs/{point}"
 
 
-def inputs_of(study: Study) -> dict[str, str]:
-    """For each scheme, a hash of everything that its results can depend on."""
+def inputs_of(study: Study, name_path: Move = str) -> dict[str, str]:
+    """For each scheme, a hash of everything that its results can depend on.
+
+    `name_path` gives what stands for a path in the hash. Each file's content is in it too.
+    """
 
     def of(scheme: Scheme) -> str:
         shared = _settings(study.scenario.of_scheme(scheme.name))
-        channel, _ = shared.pop("channel"), shared.pop("schemes")
+        shared["schemes"] = {scheme.name: dict(study.scenario.schemes[scheme.name])}
+        move_paths(shared, name_path)
+        channel, table = shared.pop("channel"), shared.pop("schemes")[scheme.name]
         if not scheme.sends:
             # There are no frames for the control channel to harm or hold up.
             channel = {key: channel[key] for key in _OF_GAINS if scheme.protocol and key in channel}
-        own = study.scenario.schemes[scheme.name], study.code_hashes.get(scheme.name)
+        own = table, study.code[scheme.name].hash if scheme.protocol else None
         return hashlib.sha256(
             json.dumps([shared, study.input_hashes, channel, own], sort_keys=True).encode()
         ).hexdigest()
 
     return {scheme.name: of(scheme) for scheme in study.schemes}
+
+
+def numbering() -> Move:
+    """Name each path by its turn. Two plug-ins with the same text may have different data files."""
+    numbers: dict[Path, int] = {}
+    return lambda path: f"{numbers.setdefault(path, len(numbers))}{path.suffix}"
 
 
 def _settings(section: BaseModel) -> dict[str, Any]:
@@ -202,12 +214,14 @@ def prepare_sweep(folder: Path, plan: dict[str, Any]) -> None:
     parts: dict[str, Callable[[Any], Any]] = {
         str(Flag.VARY): lambda each: (each["axes"], [point["values"] for point in each["points"]]),
         "the list of schemes": lambda each: [list(point["runs"]) for point in each["points"]],
-        f"the scenario, {Flag.SET} or a file that they name": lambda each: each["points"],
+        # A sweep of an earlier release has no `contents`, and knows its files by their paths.
+        f"the scenario, {Flag.SET} or a file that they name": lambda each: each[compared],
     }
     cure = f"So {folder} holds no sweep that can be resumed. Give another {Flag.OUT}."
     with reading(folder / SWEEP.mark, cure) as path:
         began = read_json(path)
         check_format(path, began["format"], FORMAT)
+        compared = "contents" if "contents" in began else "points"
         refuse_changes(folder, SWEEP, [name for name, part in parts.items() if part(began) != part(plan)][:1])
 
 
@@ -216,5 +230,5 @@ def only(study: Study, names: list[str]) -> Study:
         study,
         scenario=study.scenario.model_copy(update={"schemes": {n: study.scenario.schemes[n] for n in names}}),
         schemes=[scheme for scheme in study.schemes if scheme.name in names],
-        code_hashes={name: each for name, each in study.code_hashes.items() if name in names},
+        code={name: each for name, each in study.code.items() if name in names},
     )

@@ -3,94 +3,92 @@
 Invariants:
 - A file's hash is noted when it is first opened, here or by an actor, and so before any result rests on it.
 - It must keep that hash for the whole call: a run, all points of a sweep, and whatever they resume.
-- An actor gets a hash or a listing only by asking for it, and contents only if its own differ.
+- An actor asks about each file that it opens, and gets the content only if it does not have it.
 """
 
 import hashlib
 import os
+import secrets
 import stat
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from bpnet.errors import BpnetError, InputError, RunError
 from bpnet.usercode import opening
+from bpnet.usercode.copies import refuse_if_not_copied
+from bpnet.usercode.mirror import Listing, listing_of
 
 MOST_BYTES = 100_000_000
-"""Of one file. It may be sent to every actor, with every batch."""
-MOST_QUESTIONS = 1000
-"""Each costs a new start of a batch, and a plug-in that makes up names would never stop asking."""
+"""Of one file. It may be sent to every actor, and is copied into the results folder."""
+MOST_FILES = 1000
+"""That actors may ask about. A plug-in that makes up names would never stop asking."""
 
 
-class Question(NamedTuple):
-    about: Literal["hash", "contents", "listing"]
-    path: str
+class Folders(NamedTuple):
+    """What an actor is told about the plug-ins' folders."""
 
-
-class FilesWanted(RunError):
-    """Its argument lists an actor's questions. The batch can start again once they are answered."""
-
-
-@dataclass
-class Answers:
-    """What travels to the actors."""
-
-    folders: dict[str, str]
+    call: str
+    """It differs from call to call, as the files may have changed in between."""
+    by_module: dict[str, str]
+    identities: dict[str, object]
+    """For each folder of the call. An actor that finds the same sees the very same folder."""
     working_folder: str
-    identities: dict[str, object] = field(default_factory=dict)
-    """By folder. An actor that finds the same sees the very same folder."""
-    hashes: dict[str, str | None] = field(default_factory=dict)
+
+
+class ListingQuestion(NamedTuple):
+    folder: str
+
+
+class FileQuestion(NamedTuple):
+    path: str
+    hash: str | None
+    """Of what the actor has."""
+
+
+class FileAnswer(NamedTuple):
+    hash: str | None
     """None where there is no such file."""
-    contents: dict[str, bytes] = field(default_factory=dict)
-    listings: dict[str, dict[str, os.stat_result] | None] = field(default_factory=dict)
-    """The entries of a folder, with "" for the folder itself."""
-
-    @property
-    def gist(self) -> object:
-        """Modules that were run with other answers may hold other data."""
-        return self.hashes, list(self.contents), list(self.listings)
-
-
-class _Refused(BaseException):
-    """Carries an error out through a plug-in, whose `except Exception` might go on without the file."""
+    content: bytes | None
+    """Given if the actor's differs."""
 
 
 class DataFiles:
     def __init__(self) -> None:
         self.folders: dict[str, str] = {}
-        self.answers = Answers(self.folders, str(Path.cwd()))
-        self._recorders: list[Callable[[dict[str, str]], None]] = []
+        self.originals: dict[str, str] = {}
+        self.hashes: dict[str, str | None] = {}
+        """By path. None where a plug-in has tried to open a file that does not exist."""
+        self._call, self._working_folder = secrets.token_hex(8), str(Path.cwd())
+        self._recorders: list[Callable[[], None]] = []
         self._limited: set[str] = set()
         self._scratch: set[str] = set()
-        self._asked: set[Question] = set()
+        self._asked: set[str] = set()
+        self._listing_of = cache(listing_of)
 
-    @property
-    def hashes(self) -> dict[str, str]:
-        return {path: found for path, found in self.answers.hashes.items() if found}
-
-    def watch(self, folders: Mapping[str, str], limited: bool) -> None:
+    def watch(self, folders: Mapping[str, str], limited: bool) -> Folders:
         """Files that these modules have read already count too. A protocol's are `limited` in size."""
         self._limited.update(folders if limited else ())
         for module in folders.keys() - self.folders.keys():
-            self.folders[module] = folder = folders[module]
-            self.answers.identities[folder] = identity(folder)
+            self.folders[module] = folders[module]
             for path in sorted(opening.read_by.get(module, ())):
                 self._pin(path, limited)
+        identities = {folder: identity(folder) for folder in set(self.folders.values())}
+        return Folders(self._call, dict(folders), identities, self._working_folder)
 
     def opened(self, module: str, path: str, to_write: bool) -> None:
         if to_write:  # What a plug-in writes is its log or its cache, and no input.
             self._scratch.add(path)
             opening.read_by[module].discard(path)
-            if self.answers.hashes.pop(path, None):
+            if self.hashes.pop(path, None):
                 self._record()
         elif path not in self._scratch:
             try:
                 self._pin(path, module in self._limited)
             except BpnetError as error:
-                raise _Refused(error) from None
+                raise opening.Refused(error) from None
             if module != "__main__":
                 opening.read_by[module].add(path)
 
@@ -101,26 +99,32 @@ class DataFiles:
             self._pin(path, False)
         return changed
 
-    def record_with(self, recorder: Callable[[dict[str, str]], None]) -> None:
-        """It is given all hashes, once there are some and whenever they change."""
+    def record_with(self, recorder: Callable[[], None]) -> None:
+        """It is called now, and whenever `hashes` changes."""
         self._recorders.append(recorder)
-        if self.hashes:
-            recorder(self.hashes)
+        recorder()
 
-    def answer(self, questions: Iterable[Question]) -> None:
-        for about, path in questions:
-            self._asked.add(Question(about, path))
-            if len(self._asked) > MOST_QUESTIONS:
-                raise RunError(
-                    f"Nodes have asked for over {MOST_QUESTIONS:,} files, the last being {path}. "
-                    "Put the data in fewer files."
-                )
-            if about == "listing":
-                self.answers.listings[path] = _listing(path)
-                continue
-            self._pin(path, True)
-            if about == "contents" or self.answers.contents:  # Who lacks one file will lack the next.
-                self._load(path)
+    def answer(self, question: FileQuestion | ListingQuestion) -> FileAnswer | Listing:
+        if isinstance(question, ListingQuestion):
+            return self._listing_of(question.folder)
+        path = question.path
+        self._asked.add(path)
+        if len(self._asked) > MOST_FILES:
+            raise RunError(
+                f"Nodes have asked for over {MOST_FILES:,} files, the last being {path}. "
+                "Put the data in fewer files."
+            )
+        self._pin(path, True)
+        if self.hashes[path] in (None, question.hash):
+            return FileAnswer(self.hashes[path], None)
+        return FileAnswer(self.hashes[path], self.content(path))
+
+    def content(self, path: str) -> bytes:
+        """Give the bytes of a file that has a hash."""
+        with suppress(OSError):
+            if hashlib.sha256(content := Path(path).read_bytes()).hexdigest() == self.hashes[path]:
+                return content
+        raise _changed(path)
 
     def _pin(self, path: str, limited: bool) -> None:
         with suppress(OSError):
@@ -130,21 +134,22 @@ class DataFiles:
                     f"{MOST_BYTES / 1e6:g} MB. Split it, or keep it outside the plug-in's folder, at the "
                     "same path on every machine."
                 )
-        found, before = hash_of(path), self.answers.hashes.get(path)
+        found, before = hash_of(path), self.hashes.get(path, "")
         if before and found != before:
-            raise RunError(f"{path} changed while the run was using it. Undo that, or start again.")
-        self.answers.hashes[path] = found
-        if found and not before:
+            raise _changed(path)
+        if found is None:
+            refuse_if_not_copied(path)
+        self.hashes[path] = found
+        if found != before:
             self._record()
-
-    def _load(self, path: str) -> None:
-        if self.answers.hashes[path]:
-            self.answers.contents[path] = Path(path).read_bytes()
-            self._pin(path, True)  # It must not have changed under the reading.
 
     def _record(self) -> None:
         for recorder in self._recorders:
-            recorder(self.hashes)
+            recorder()
+
+
+def _changed(path: str) -> RunError:
+    return RunError(f"{path} changed while the run was using it. Undo that, or start again.")
 
 
 @contextmanager
@@ -154,7 +159,7 @@ def watching() -> Iterator[DataFiles]:
     before = opening.WATCHER.set(files)
     try:
         yield files
-    except _Refused as refused:
+    except opening.Refused as refused:
         raise refused.args[0] from None
     finally:
         opening.WATCHER.reset(before)
@@ -183,19 +188,7 @@ def hash_of(path: str) -> str | None:
         return None
 
 
-@lru_cache(maxsize=MOST_QUESTIONS)
+@lru_cache(maxsize=MOST_FILES)
 def _hash(path: str, stamp: object) -> str:
     with Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _listing(folder: str) -> dict[str, os.stat_result] | None:
-    try:
-        names = ["", *(each.name for each in Path(folder).iterdir())]
-    except OSError:
-        return None
-    listing = {}
-    for name in names:
-        with suppress(OSError):  # A link may lead nowhere.
-            listing[name] = Path(folder, name).stat()
-    return listing

@@ -18,7 +18,7 @@ from itertools import count
 from pathlib import Path
 from types import ModuleType
 
-from bpnet.usercode import sources
+from bpnet.usercode import actor_files, sources
 from bpnet.usercode.sources import Source, Sources
 
 PRIVATE_PREFIX = "bpnet_plugin_"
@@ -39,15 +39,16 @@ class Finder(MetaPathFinder, Loader):
         if self not in sys.meta_path:
             sys.meta_path.insert(0, self)
 
-    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+    def find_spec(self, name: str, within: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
         source = self.sources.get(name)
         if source is None:
             is_package = any(each.startswith(f"{name}.") for each in self.sources)
             return ModuleSpec(name, self, is_package=True) if is_package else None
-        spec = ModuleSpec(name, self, origin=source.path, is_package=source.path.endswith("__init__.py"))
+        path = actor_files.local(source.path)
+        spec = ModuleSpec(name, self, origin=path, is_package=path.endswith("__init__.py"))
         spec.has_location = True
         if spec.submodule_search_locations is not None:
-            spec.submodule_search_locations.append(str(Path(source.path).parent))
+            spec.submodule_search_locations.append(str(Path(path).parent))
         return spec
 
     def exec_module(self, module: ModuleType) -> None:
@@ -56,7 +57,7 @@ class Finder(MetaPathFinder, Loader):
             return
         remember_lines(source)
         tree = self.redirected(ast.parse(source.text, source.path), module.__name__)
-        exec(compile(tree, source.path, "exec"), module.__dict__)
+        exec(actor_files.with_local_paths(compile(tree, source.path, "exec")), module.__dict__)
 
     def redirected(self, tree: ast.Module, module_name: str) -> ast.Module:
         package, _, own = module_name.partition(".")

@@ -19,8 +19,14 @@ _LIBRARIES = tuple(os.path.join(prefix, "lib", "") for prefix in (sys.prefix, sy
 class Watcher(Protocol):
     folders: dict[str, str]
     """The folder of each watched module, by the module's name."""
+    originals: dict[str, str]
+    """Where those are in a mirror, the folders that they stand for."""
 
     def opened(self, module: str, path: str, to_write: bool) -> None: ...
+
+
+class Refused(BaseException):
+    """Carries an error out through a plug-in, whose `except Exception` might go on without the file."""
 
 
 WATCHER: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
@@ -62,7 +68,7 @@ def _is_data(path: str, folder: str) -> bool:
 def _callers() -> Iterator[FrameType]:
     frame: FrameType | None = sys._getframe(2)
     while frame:
-        if frame.f_globals.get("__name__") not in (__name__, "bpnet.usercode.data_copies"):
+        if frame.f_globals.get("__name__") != __name__:
             yield frame
         frame = frame.f_back
 
@@ -74,7 +80,8 @@ def _hook(event: str, arguments: tuple[Any, ...]) -> None:
         path, to_write = absolute(arguments[0]), bool(arguments[2] & (os.O_WRONLY | os.O_RDWR))
     except FileNotFoundError:  # The working folder is gone, and `open` will say so.
         return
-    if (watcher := WATCHER.get() or actors_watcher) and (module := owner(path, watcher.folders)):
+    watcher = WATCHER.get() or actors_watcher
+    if watcher and (module := owner(path, watcher.folders) or owner(path, watcher.originals)):
         watcher.opened(module, path, to_write)
     elif not to_write:
         _note_if_importing(path)
@@ -82,6 +89,8 @@ def _hook(event: str, arguments: tuple[Any, ...]) -> None:
 
 def _note_if_importing(path: str) -> None:
     for frame in _callers():
+        if frame.f_globals.get("__name__") == "bpnet.usercode.data_files":  # It hashes and copies files.
+            return
         if frame.f_code.co_name == "<module>":
             name, file = frame.f_globals.get("__name__", "__main__"), frame.f_globals.get("__file__")
             if name != "__main__" and isinstance(file, str) and _is_data(path, folder_of(name, file)):

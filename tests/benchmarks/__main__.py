@@ -9,6 +9,7 @@ from importlib.metadata import version
 PARTS = (
     "messages",
     "commands",
+    "everyday",
     "city",
     "air",
     "cells",

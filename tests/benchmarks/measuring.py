@@ -1,5 +1,6 @@
 """Rows of the benchmark's table, and the time and memory of a whole command."""
 
+import os
 import subprocess
 import sys
 import time
@@ -30,11 +31,17 @@ class Row:
         return f"  {self.name:<58}{value:>12} {self.unit:<12}{verdict}".rstrip()
 
 
-def command(*words, folder=None, watch_memory=False):
-    """Seconds, and the peak in GB of the proportional set sizes of the command and its descendants."""
+def command(*words, folder=None, watch_memory=False, code=None):
+    """Seconds, and the peak in GB of the proportional set sizes of the command and its descendants.
+
+    `code` is a folder with another bpnet.
+    """
     began, peak = time.perf_counter(), 0
     line = [sys.executable, "-m", "bpnet", *map(str, words)]
-    with subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+    env = code and os.environ | {"PYTHONPATH": str(code)}
+    with subprocess.Popen(
+        line, cwd=folder, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    ) as process:
         while watch_memory and process.poll() is None:
             with suppress(psutil.Error):
                 top = psutil.Process(process.pid)

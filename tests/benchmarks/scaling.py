@@ -29,4 +29,4 @@ def by_hand():
 def measure():
     halves, on_ray = by_hand(), seconds(*sweep(LOSSES))
     yield Row("16 points, in two local processes side by side", halves, "s")
-    yield Row("16 points, by default, over that", on_ray / halves, "times", most=1.3)
+    yield Row("16 points, by default, over that", on_ray / halves, "times", most=1.2)

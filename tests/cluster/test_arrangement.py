@@ -1,11 +1,13 @@
 """Copies, hosts and machines, as worked cases; and what the process may use."""
 
 import math
+import os
 from collections import Counter
 
 import pytest
 from hypothesis import given, strategies as st
 
+import bpnet
 from bpnet.cluster import capacity
 from bpnet.cluster.capacity import Capacity, Machine, ResourceRequest, Workload, arrange, cut_among
 
@@ -106,3 +108,30 @@ def test_the_limits_of_a_cgroup_and_of_those_above_it_count(tmp_path, monkeypatc
     monkeypatch.setattr(capacity, "CGROUPS", tmp_path)
     monkeypatch.setattr(capacity, "OWN_CGROUPS", tmp_path / "own")
     assert (capacity.usable_cpus(), capacity.free_bytes()) == (1, 1_000_000)
+
+
+def test_on_a_mac_the_store_is_no_larger_than_ray_takes(monkeypatch):
+    from ray._private.ray_constants import MAC_DEGRADED_PERF_MMAP_SIZE_LIMIT
+
+    monkeypatch.setattr(capacity, "free_bytes", lambda: 64e9)
+    monkeypatch.setattr(capacity.shutil, "disk_usage", lambda path: os.statvfs("/no such folder"))
+    assert capacity.store_bytes() > MAC_DEGRADED_PERF_MMAP_SIZE_LIMIT
+    monkeypatch.setattr(capacity.sys, "platform", "darwin")
+    assert capacity.store_bytes() == MAC_DEGRADED_PERF_MMAP_SIZE_LIMIT
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"cpus": 0}, "cpus must be a whole number from 1 to 10,000, not 0"),
+        ({"cpus": 1.5}, "not 1.5"),
+        ({"cpus": 10**6}, "not 1000000"),
+        ({"wait_s": -1}, "0 or more seconds, not -1"),
+        ({"wait_s": float("nan")}, "not nan"),
+        ({"wait_s": "soon"}, "wait_s"),
+        ({"backend": "local", "cpus": 2}, "The local backend uses one CPU"),
+    ],
+)
+def test_a_bad_reservation_is_refused(settings, reason):
+    with pytest.raises(bpnet.InputError, match=reason):
+        bpnet.Session(**settings)

@@ -153,3 +153,15 @@ def test_a_second_signal_ends_a_command_that_waits_for_ray(tmp_path):
     command.send_signal(signal.SIGTERM)
     assert command.wait(15) == 130
     wait_until(lambda: not living(family), "Ray has followed")
+
+
+def test_without_linuxs_fate_sharing_the_command_stays_in_its_process_group(tmp_path):
+    """As on a Mac. A new group would not get the terminal's Ctrl-C."""
+    before = (
+        "import atexit, os, ray._private.utils as utils\n"
+        "utils.detect_fate_sharing_support = lambda: False\n"
+        "atexit.register(lambda: print('group', os.getpgrp()))"
+    )
+    status, printed, told = ended(start(tmp_path, "solve", "gains.csv", "--actors", "1", before=before))
+    assert status == 0, told
+    assert printed.endswith(f"group {os.getpgrp()}\n")

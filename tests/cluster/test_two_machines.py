@@ -1,50 +1,18 @@
 """A head and a worker in two network namespaces, with token authentication."""
 
 import json
-import os
-import secrets
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 import bpnet
-from tests.cluster.tools import FAULTY, LEARNED_CHOICES, SWEPT, outcome, study, summary, trained, unshare
+from tests.cluster.tools import FAULTY, LEARNED_CHOICES, SWEPT, outcome, study, summary, tell_story, trained
 
 pytestmark = [pytest.mark.ray, pytest.mark.root]
 
 
 @pytest.fixture(scope="module")
 def root(tmp_path_factory):
-    if not shutil.which("ip"):
-        pytest.skip("needs the `ip` command, to make network namespaces")
-    # Whatever happens in there, every process ends with the process namespace.
-    isolated = unshare("--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
-    root = tmp_path_factory.mktemp("machines")
-    (root / "ray_bootstrap_config.yaml").write_text("{}\n")
-    # A copy, because an edit to the checkout in the middle of the story would be a version mismatch.
-    shutil.copytree(Path(bpnet.__file__).parent, root / "code" / "bpnet")
-    environment = {
-        **{name: value for name, value in os.environ.items() if not name.startswith("RAY_")},
-        "HOME": str(root),
-        "PYTHONPATH": os.pathsep.join([str(root / "code"), *filter(None, sys.path)]),
-        "PYTHONDONTWRITEBYTECODE": "",
-        "OPENBLAS_NUM_THREADS": "2",
-        "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-        "RAY_AUTH_MODE": "token",
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
-        "RAY_worker_niceness": "0",
-        # Ray misses the dead machine sooner.
-        "RAY_health_check_period_ms": "500",
-    }
-    script = [*isolated, sys.executable, FAULTY.with_name("two_machines.py")]
-    ran = subprocess.run(script, cwd=root, env=environment, capture_output=True, text=True, timeout=900)
-    assert ran.returncode == 0, ran.stdout + ran.stderr
-    return root
+    return tell_story(FAULTY.with_name("two_machines.py"), tmp_path_factory.mktemp("machines"))
 
 
 @pytest.fixture(scope="module")
@@ -131,7 +99,7 @@ def test_a_cluster_that_cannot_be_joined_says_why(seen, case, reason):
     ("case", "reason"),
     [
         ("other bpnet", "cannot start on 10.77.0.2: it has bpnet"),
-        ("no bpnet", "cannot start on 10.77.0.2: ModuleNotFoundError: No module named 'bpnet'"),
+        ("no bpnet", "10.77.0.2: ModuleNotFoundError: No module named 'bpnet'. A worker lacks bpnet"),
     ],
 )
 def test_a_cluster_that_cannot_run_the_actors_says_why(seen, case, reason):

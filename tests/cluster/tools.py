@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import secrets
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import numpy as np
 import psutil
 import pytest
 
+import bpnet
 from bpnet.results.traces import read_trace
 
 FAULTY = Path(__file__).parent / "fixtures" / "faulty.py"
@@ -101,3 +103,42 @@ def unshare(*options):
     except (OSError, subprocess.CalledProcessError):
         pytest.skip(f"needs Linux and root, to run `{' '.join(command)}`")
     return command
+
+
+def tell_story(script, root, **settings):
+    """Run a script that starts Ray by hand, in namespaces with no network, and with Ray's guards."""
+    if not shutil.which("ip"):
+        pytest.skip("needs the `ip` command, to make network namespaces")
+    # Whatever happens in there, every process ends with the process namespace.
+    isolated = unshare("--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
+    (root / "ray_bootstrap_config.yaml").write_text("{}\n")
+    # A copy, because an edit to the checkout in the middle of the story would be a version mismatch.
+    shutil.copytree(Path(bpnet.__file__).parent, root / "code" / "bpnet")
+    shutil.copytree(Path(__file__).parents[2] / "scenarios", root / "code" / "scenarios")
+    environment = {
+        **{name: value for name, value in os.environ.items() if not name.startswith("RAY_")},
+        "HOME": str(root),
+        "PYTHONPATH": os.pathsep.join([str(root / "code"), *filter(None, sys.path)]),
+        "PYTHONDONTWRITEBYTECODE": "",
+        "OPENBLAS_NUM_THREADS": "2",
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_worker_niceness": "0",
+        # Ray misses a dead machine sooner.
+        "RAY_health_check_period_ms": "500",
+        **settings,
+    }
+    line = [*isolated, "sh", "-ec", 'mount -t tmpfs tmpfs /run; ip link set lo up; exec "$@"', "sh"]
+    ran = subprocess.run(
+        [*line, sys.executable, script],
+        cwd=root,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+    return root

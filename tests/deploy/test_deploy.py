@@ -85,7 +85,6 @@ def test_the_image_has_a_ray_that_bpnet_accepts_and_the_rayjob_names():
     assert CLUSTER["rayVersion"] in ray.specifier
     kept = re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
     assert {"pyproject.toml", project["readme"], "bpnet", "scenarios"} <= set(kept)
-    assert set(re.findall(r"/source/(\S+)", TEXT["compose.yaml"])) <= set(kept)
 
 
 @pytest.mark.parametrize("file", ["Dockerfile", "slurm.sh"])
@@ -99,7 +98,8 @@ def test_a_head_has_authentication_and_does_not_reach_out(file):
 def test_each_runs_a_shipped_scenario_with_flags_that_exist_and_can_resume(file):
     [line] = re.findall(r"bpnet run (.*)", TEXT[file])
     command = typer.main.get_command(app).commands["run"]
-    assert command.make_context("run", shlex.split(line)).params["resume"]
+    given = command.make_context("run", shlex.split(re.sub(r"(?i)\$+cpus", "4", line))).params
+    assert given["resume"] and given["cpus"] and given["wait"]
     assert any(name in TEXT[file] for name in shipped_scenarios())
 
 
@@ -116,8 +116,8 @@ def test_compose_outlives_a_worker():
 STAND_INS = {
     "getent": 'printf "%s STREAM node\\n" $NAMED',
     "hostname": "echo fe80::1 10.0.0.8 172.17.0.1",
-    "python": "case $1 in -c) echo token;; *) until [ -e worker-started ]; do sleep 0.05; done;; esac",
-    "bpnet": 'echo "$RAY_ADDRESS" >address',
+    "python": "echo token",
+    "bpnet": 'until [ -e worker-started ]; do sleep 0.05; done; echo "$RAY_ADDRESS" >address',
     "ray": """
         for word; do case $word in --temp-dir=*) temp=${word#*=};; esac; done
         if [ "$temp" ]; then mkdir "$temp"; touch "$temp/ray_current_cluster"; else touch worker-started; fi

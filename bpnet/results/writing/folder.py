@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+from bpnet.cluster import JOB_VARIABLE
 from bpnet.emulator.executor import HeadLost
 from bpnet.errors import BpnetError, Caller, Flag, InputError, RunError
 from bpnet.results.storage import REPLACEMENT, resume_command, resume_flags
@@ -48,6 +49,11 @@ def claimed(to: Destination, kind: FolderKind, name: str, note: Callable[[str], 
         raise InputError(f"{flag} needs {Flag.OUT}, the folder of the {kind.noun} to {verb}.")
     made = to.out is None or not os.path.lexists(to.out)
     folder = new_folder(name) if to.out is None else Path(to.out)
+    if JOB_VARIABLE in os.environ and (to.out is None or "working_dir_files" in folder.resolve().parts):
+        note(
+            f"This Ray Job writes its results to {folder.resolve()}, on the cluster. Ray does not send them "
+            f"back, and deletes a job's working folder. Give {Flag.OUT} an absolute path on lasting storage."
+        )
     with locked(folder), ExitStack() as stack:
         if to.overwrite and not is_empty(folder):
             folder = stack.enter_context(replacing(folder, to.resume, note))

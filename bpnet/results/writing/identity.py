@@ -1,5 +1,6 @@
 """`run.json` and `scenario.toml` say which study a folder holds, so that only that study resumes in it."""
 
+import copy
 import tomllib
 from importlib.metadata import version
 from pathlib import Path
@@ -9,6 +10,8 @@ from bpnet.errors import Flag, InputError, check_format
 from bpnet.results.storage import FORMAT, read_json, read_toml, reading, write_json, write_text
 from bpnet.results.writing.batches import check_batches
 from bpnet.results.writing.folder import RUN, is_empty, refuse_changes
+from bpnet.results.writing.inputs import Inputs, code_folders
+from bpnet.scenario.input_files import move_paths
 from bpnet.scenario.loading import Study
 from bpnet.scenario.schema import Scenario
 from bpnet.usercode import data_files
@@ -21,34 +24,31 @@ def prepare(path: Path, study: Study, trace: bool) -> bool:
     identity = path / RUN.mark
     present = {
         **study.input_hashes,
-        **{f"the code of scheme '{name}'": each for name, each in study.code_hashes.items()},
+        **{f"the code of scheme '{name}'": each.hash for name, each in study.code.items()},
         # Batches from two versions would make a result that neither gives.
         **{f"the version of {name}": version(name) for name in ("bpnet-emu", "numpy")},
     }
     if is_empty(path):
-        write_json(identity, {"format": FORMAT, "trace": trace, "fingerprints": present})
+        folders = {"code_folders": found} if (found := code_folders(study)) else {}
+        write_json(identity, {"format": FORMAT, "trace": trace, "fingerprints": present, **folders})
     if not (path / "scenario.toml").exists() and identity.exists() and not (path / "batches").exists():
         write_text(path / "scenario.toml", study.toml)
     cure = f"So {path} holds no run that can be resumed. Give another {Flag.OUT}."
     with reading(identity, cure):
         began = read_json(identity)
         check_format(path, began["format"], FORMAT)
-        traced, fingerprints, hashes = (
-            began["trace"],
-            dict(began["fingerprints"]),
-            dict(began.get("data_files", {})),
-        )
+        traced, fingerprints = began["trace"], dict(began["fingerprints"])
+        inputs = Inputs(path, study, began, data_files.current() or data_files.DataFiles())
     with reading(path / "scenario.toml", cure) as file:
         stored = _with_defaults(read_toml(file))
     _migrate(path, study, stored, fingerprints, present)
-    files = data_files.current() or data_files.DataFiles()
-    changed = _differences(stored, _with_defaults(tomllib.loads(study.toml)))
-    refuse_changes(path, RUN, changed or _differences(fingerprints, present) or files.changed_since(hashes))
+    changed = _differences(_wherever(stored), _wherever(_with_defaults(tomllib.loads(study.toml))))
+    refuse_changes(path, RUN, changed or _differences(fingerprints, present) or inputs.changed_data())
     if trace and not traced:
         raise InputError(f"Cannot resume {path} with {Flag.TRACE}: the run began without it.")
     check_batches(path, study.scenario.drop_range)
     if not (path / "summary.json").exists():
-        files.record_with(lambda hashes: write_json(identity, {**began, "data_files": hashes}))
+        inputs.keep(stored)
     return bool(traced)
 
 
@@ -79,6 +79,12 @@ def _migrate(
 def _with_defaults(scenario: dict[str, Any]) -> dict[str, Any]:
     """A run that an earlier release began does not name the keys that came later."""
     return Scenario.model_validate(scenario).model_dump(exclude_none=True)
+
+
+def _wherever(scenario: dict[str, Any]) -> dict[str, Any]:
+    """Files are compared by their fingerprints, so of a path only the kind of file is left."""
+    move_paths(scenario := copy.deepcopy(scenario), lambda path: f"file{path.suffix}")
+    return scenario
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> list[str]:

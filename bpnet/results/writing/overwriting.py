@@ -16,6 +16,7 @@ from typing import Any
 
 from bpnet.errors import Flag, InputError
 from bpnet.results.storage import DAMAGE, REPLACEMENT, file_stem, read_json, read_toml
+from bpnet.usercode.copies import INPUTS
 
 _MARKS = {"run.json": {"format", "fingerprints"}, "sweep.json": {"format", "axes", "points"}}
 """The file with which bpnet begins a folder, and keys that it has."""
@@ -66,6 +67,8 @@ def _own_names(folder: Path) -> list[str]:
         names = [*map(re.escape, names), r"batches/\d+/\d+-\d+\.(npz|trace)"]
         names += [r"trace\.msgpack"] if began.get("trace") else []
         with suppress(*DAMAGE):
+            names += [re.escape(name) for name in began.get("inputs", ()) if name.startswith(f"{INPUTS}/")]
+        with suppress(*DAMAGE):
             names += _of_scenario(read_toml(folder / "scenario.toml"))
     if _mark(folder, "sweep.json"):
         names += [r"sweep\.(json|csv)", rf"figures/({_SWEEP_FIGURES})(-\d\d?)?\.(svg|pdf)"]
@@ -113,7 +116,8 @@ def _clear(folder: Path) -> None:
     for path in sorted(folder.rglob("*"), key=lambda path: (path.name != _WRITTEN_LAST, path.name in _MARKS)):
         whole = path.with_name(re.sub(r"^\.(.+)\.partial$", r"\1", path.name)).relative_to(folder)
         inside = path.parent.resolve().is_relative_to(folder.resolve())
-        if own.fullmatch(whole.as_posix()) and inside and not path.is_dir() and not _is_foreign(path):
+        is_named = own.fullmatch(whole.as_posix()) and inside and not path.is_dir()
+        if is_named and (whole.parts[0] == INPUTS or not _is_foreign(path)):
             path.unlink()
             with suppress(OSError):  # A folder stays unless that file was its last.
                 for parent in whole.parents[:-1]:

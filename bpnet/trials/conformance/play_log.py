@@ -1,7 +1,6 @@
 """A case is played with a log of all that the nodes do, so that two plays can be compared."""
 
 import math
-import pickle
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -13,7 +12,7 @@ from bpnet.channel.addresses import name_of
 from bpnet.channel.frames import Codec
 from bpnet.channel.ledger import OTHER, ROLES
 from bpnet.channel.traced_events import TracedBurst, TracedEvent, TracedSending, TracedValues
-from bpnet.cluster.shipping import Shipment
+from bpnet.cluster.shipping import Shipment, unpickle
 from bpnet.emulator.coordinator import Recorder, play
 from bpnet.emulator.decisions import NO_ENTRY
 from bpnet.emulator.engine import SlotRecord
@@ -159,6 +158,6 @@ class IsolatedHostGroup(LocalHostGroup):
 
 def _loaded(pickled: bytes) -> Job:
     try:
-        return pickle.loads(pickled)
+        return unpickle(pickled)
     except Exception as error:
         raise InputError(f"An actor could not load the protocol:\n{explain(error)}") from error

@@ -15,7 +15,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bpnet.cluster.shipping import fingerprint
+from bpnet.cluster.shipping import users_code
 from bpnet.emulator.failures import NodeError
 from bpnet.emulator.scheme import Scheme, Task
 from bpnet.emulator.work import Collector, Work
@@ -149,7 +149,7 @@ class Entrant:
         if protocol := scheme.protocol:
             modules = {base.__module__ for node in (protocol.tx, protocol.rx) for base in node.__mro__}
             shipped = {Path(str(sys.modules[name].__file__)) for name in modules if name.startswith("bpnet.")}
-            code = [fingerprint(protocol), *sorted({_digest(path.parent) for path in shipped})]
+            code = [users_code(protocol).hash, *sorted({_digest(path.parent) for path in shipped})]
         setting = [_VERSION, world.seed, world.slots, case.drops, case.digest, task.conditions, world.traffic]
         facts = [repr(setting), case.measure, scheme.name, scheme.rounds, dict(scheme.options), code]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:20]

@@ -1,19 +1,22 @@
 """A ranking is played into a folder. The settings of its shipped cases can be searched again."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
 from bpnet.arguments import check_seed, distinct
 from bpnet.cluster.session import Session
+from bpnet.cluster.shipping import users_code
 from bpnet.errors import InputError, suggest
 from bpnet.protocols.shipped import SHIPPED
 from bpnet.results.reading.ranking import FORMAT
 from bpnet.results.storage import write_json
 from bpnet.results.writing.csv_files import write_csv
 from bpnet.results.writing.folder import RANKING, Destination, claimed
+from bpnet.results.writing.inputs import hold_data_files
 from bpnet.scenario.loading import ScenarioSource, SchemeChoice
 from bpnet.scenario.shipped import shipped_cases, shipped_scenarios
 from bpnet.study.progress import Listener
@@ -46,7 +49,7 @@ def run_ranking(request: Request, session: Session, listener: Listener) -> Path:
     shipped = {name for name in request.cases or shipped_cases() if isinstance(name, str)}
     known = {key: lines for key, lines in read_settings(SHIPPED_FILE).items() if key[0] in shipped}
     fields = [field_of(case, request.schemes, known, notes.append) for case in cases]
-    with _folder(request.to, listener, notes) as folder:
+    with _folder(request.to, listener, notes, chain(*fields)) as folder:
         plans = [
             _contest([replace(each, folder=folder) for each in field], known, listener) for field in fields
         ]
@@ -94,11 +97,14 @@ def search_again(file: Path, request: Request, session: Session, listener: Liste
 
 
 @contextmanager
-def _folder(to: Destination, listener: Listener, notes: list[str]) -> Iterator[Path]:
+def _folder(
+    to: Destination, listener: Listener, notes: list[str], entrants: Iterable[Entrant] = ()
+) -> Iterator[Path]:
     for note in notes:
         listener.note(note)
     with claimed(to, RANKING, "ranking", listener.note) as folder:
         (folder / RANKING.mark).mkdir(exist_ok=True)
+        hold_data_files(folder, RANKING, [users_code(each.protocol) for each in entrants])
         yield folder
 
 

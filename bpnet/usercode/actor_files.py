@@ -1,0 +1,136 @@
+"""The data files of plug-ins, as an actor meets them: as the command's process has them, on any machine.
+
+An actor that sees the command's own folders uses them where they are. Any other works in a mirror of them.
+Either way it asks the command about each file that a plug-in opens, just before the file is opened.
+"""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from types import CodeType
+from typing import Any
+
+from bpnet.errors import BpnetError, RunError
+from bpnet.usercode import opening
+from bpnet.usercode.data_files import FileAnswer, FileQuestion, Folders, ListingQuestion, hash_of, identity
+from bpnet.usercode.mirror import Listing, Mirror, is_shared
+
+Ask = Callable[[FileQuestion | ListingQuestion], Any]
+
+
+class ActorFiles:
+    def __init__(self, given: Folders, ask: Ask) -> None:
+        self._call, self._prefixes = (given.call, given.identities), tuple(sorted(given.identities))
+        self._hashes: dict[str, str | None] = {}
+        self._written: set[str] = set()
+        self._mirror, self._root = None, ""
+        if any(identity(folder) != each for folder, each in given.identities.items()):
+            listing: Listing = {}
+            for folder in self._prefixes:
+                listing |= ask(ListingQuestion(folder))
+            if not is_shared(listing):
+                self._mirror = Mirror(self._prefixes, listing)
+                self._root = self._mirror.root
+        with suppress(OSError):  # This machine need not have the command's working folder.
+            os.chdir(self._root + given.working_folder)
+        self.folders: dict[str, str] = {}
+        self.originals: dict[str, str] = {}
+
+    def is_for(self, given: Folders) -> bool:
+        return self._call == (given.call, given.identities)
+
+    def serve(self, given: Folders, code: Mapping[str, str], ask: Ask) -> None:
+        """Serve these modules from now on. `code` is their text, by path."""
+        self._ask = ask
+        self.folders = {module: self._root + folder for module, folder in given.by_module.items()}
+        if self._mirror:
+            self.originals = given.by_module
+            for path, text in code.items():
+                self._mirror.fill(self._root + path, text.encode())
+
+    def local(self, text: str) -> str:
+        """Give the place on this machine of a path under a plug-in's folder. Other text stays as it is."""
+        return self._root + text if f"{text}{os.sep}".startswith(self._prefixes) else text
+
+    def original(self, text: str) -> str:
+        return text.removeprefix(self._root)
+
+    def opened(self, module: str, path: str, to_write: bool) -> None:
+        is_stand_in = bool(self._mirror and path in self._mirror.stand_ins)
+        if to_write:  # What a plug-in writes is its log or its cache, and no input.
+            self._written.add(path)
+            if self._mirror and is_stand_in:
+                self._mirror.fill(path, None)
+        elif path not in self._written:
+            found = None if is_stand_in else hash_of(path)
+            if is_stand_in or self._hashes.get(path, "") != found:
+                try:
+                    self._fetch(path, found)
+                except BpnetError as error:
+                    raise opening.Refused(error) from None
+
+    def check(self) -> None:
+        """Call it before a batch's results count."""
+        if self._mirror and (path := self._mirror.read_in_vain()):
+            raise RunError(
+                f"Compiled code has opened {self.original(path)} by its name, on a machine that does not "
+                'have the file. Open it with open(path, "rb") first, which fetches it.'
+            )
+
+    def close(self) -> None:
+        if self._mirror:
+            self._mirror.remove()
+
+    def _fetch(self, path: str, found: str | None) -> None:
+        answer: FileAnswer = self._ask(FileQuestion(self.original(path), found))
+        if answer.hash != found and not (self._mirror and path.startswith(self._root)):
+            raise RunError(
+                f"A plug-in has opened {path}, which is missing or different on a worker. Build the path "
+                "from Path(__file__).parent, so that bpnet can lead it to a copy."
+            )
+        if self._mirror and (answer.hash != found or path in self._mirror.stand_ins):
+            self._mirror.fill(path, answer.content)
+        self._hashes[path] = answer.hash
+
+
+def current() -> ActorFiles | None:
+    watcher = opening.actors_watcher
+    return watcher if isinstance(watcher, ActorFiles) else None
+
+
+def use(given: Folders, code: Mapping[str, str], ask: Ask) -> bool:
+    """Serve plug-ins from these folders. Give whether their files may differ from those served before."""
+    files = before = current()
+    if not (files and files.is_for(given)):
+        opening.actors_watcher = None
+        if before:
+            before.close()
+        opening.actors_watcher = files = ActorFiles(given, ask)
+    files.serve(given, code, ask)
+    return files is not before
+
+
+def check() -> None:
+    if files := current():
+        files.check()
+
+
+def local(text: str) -> str:
+    return files.local(text) if (files := current()) else text
+
+
+def original(text: str) -> str:
+    return files.original(text) if (files := current()) else text
+
+
+def with_local_paths(code: CodeType) -> CodeType:
+    """A user may have spelt a data file's whole path out in the code."""
+
+    def moved(value: object) -> object:
+        if isinstance(value, CodeType):
+            return with_local_paths(value)
+        if isinstance(value, tuple):
+            return tuple(map(moved, value))
+        return local(value) if isinstance(value, str) else value
+
+    return code.replace(co_consts=tuple(map(moved, code.co_consts))) if current() else code
