@@ -116,7 +116,7 @@ class Inputs:
 
 
 def hold_data_files(results: Path, kind: FolderKind, code: list[UsersCode]) -> None:
-    """Keep a folder that has no copies from resuming with other data. A file is known by its name and hash."""
+    """Keep a folder that has no copies from resuming with other data, wherever the plug-ins now lie."""
     files, record = data_files.current() or DataFiles(), results / kind.mark / "data_files.json"
     folders = {folder for each in code for folder in each.folders}
     with reading(record, f"Give another {Flag.OUT}."):
