@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from bpnet.channel.traced_events import TracedBurst, TracedBusy, TracedSending
 from bpnet.report.style import chart
 from bpnet.report.timeline import BAR, LOSSES
-from bpnet.results.traces import EventRecord, Frame
+from bpnet.results.traces import EventRecord, NodeRecord
 from bpnet.scenario import schema
 
 _LINKS = 10
@@ -38,7 +38,7 @@ _Span = TracedSending | TracedBurst | TracedBusy
 
 
 def event_timeline(
-    records: Iterable[Frame | EventRecord], watched: Sequence[int], scenario: schema.Scenario
+    records: Iterable[NodeRecord], watched: Sequence[int], scenario: schema.Scenario
 ) -> Figure | None:
     """`scenario` is the scheme's own. There is no figure if nothing was sent."""
     kept = [each for each in records if isinstance(each, EventRecord)]

@@ -15,11 +15,11 @@ def frame(data, kinds):
 def trace(path):
     with path.open("rb") as file:
         first, *values, last = msgpack.Unpacker(file)
-    assert (first, last) == ({"type": "bpnet trace", "format": 1}, {"end": True})
+    assert (first, last) == ({"type": "bpnet trace", "format": 4}, {"end": True})
     for value in values:
         if isinstance(value, dict):
             header = value
-        else:
+        elif not isinstance(value[0], str):
             drop, slot, role, data, deliveries = value
             yield header["scheme"], drop, slot, role, frame(data, header["kinds"]), deliveries
 

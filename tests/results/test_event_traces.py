@@ -61,10 +61,10 @@ def test_its_bursts_add_up_to_the_rates(mixed):
 def test_the_file_has_a_new_format_and_the_documented_records(mixed):
     with (mixed.folder / "trace.msgpack").open("rb") as file:
         first, *values = msgpack.Unpacker(file)
-    assert first == {"type": "bpnet trace", "format": 3}
+    assert first == {"type": "bpnet trace", "format": 4}
     assert {"scheme": "controller", "kinds": ["hello", "report", "order"], "links": 3} in values
     named = {each[0]: len(each) for each in values if isinstance(each, list) and isinstance(each[0], str)}
-    assert named == {"frame": 8, "burst": 8, "busy": 6, "shown": 7}
+    assert named == {"frame": 8, "burst": 8, "busy": 6, "shown": 7, "powers": 4, "places": 5}
 
 
 def test_filters_take_the_controller_and_the_other_records(mixed):

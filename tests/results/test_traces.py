@@ -14,7 +14,7 @@ import pytest
 
 import bpnet
 from bpnet.results.reading.trace_lines import Filter, chosen_records, json_line, text_line
-from bpnet.results.traces import read_trace
+from bpnet.results.traces import read_records, read_trace
 
 GOLDEN = Path(__file__).with_name("three-links.txt")
 ODD_KIND = "odd\n\x1b[2J"
@@ -102,6 +102,61 @@ def test_only_the_chosen_drops_and_slots_are_recorded(tmp_path):
     assert {(frame.drop, frame.slot) for frame in chosen_records(tmp_path, Filter())} == {(1, 2), (3, 2)}
 
 
+class CountingTx(bpnet.Tx):
+    def start(self):
+        self.show("start", self.link)
+
+    def step(self, inbox):
+        self.show("when", [self.slot, self.round, np.inf])
+        self.broadcast("hello")
+
+    def decide(self, inbox):
+        self.show("end", True)
+        return self.link % 2
+
+
+class CountingRx(bpnet.Rx):
+    def step(self, inbox):
+        self.show("heard\x1b", len(inbox))
+
+
+COUNTING = bpnet.Protocol(CountingTx, CountingRx, name="counting", rounds=2)
+
+
+@pytest.mark.parametrize("actors", ["auto", "per-node"])
+def test_shown_values_of_the_traced_slots_are_printed_among_the_frames(tmp_path, actors):
+    chosen = {"drops": [1], "slots": [2]}
+    traced(tmp_path, [COUNTING], actors, drops=3, slots=4, network={"links": 2}, trace=chosen)
+    wanted = Filter(kinds=["shown", "hello"], nodes=["tx1"])
+    assert [text_line(each) for each in chosen_records(tmp_path, wanted)] == [
+        f"counting  drop 1 slot 2 round {rest}"
+        for rest in (
+            "0  TX 1 shows start 1",
+            "1  TX 1 shows when [2, 1, inf]",
+            "1  TX 1 -> all 2  hello     10 B  None",
+            "2  TX 1 shows when [2, 2, inf]",
+            "2  TX 1 -> all 2  hello     10 B  None",
+            "3  TX 1 shows end True",
+        )
+    ]
+    (heard,) = chosen_records(tmp_path, Filter(kinds=["shown"], nodes=["rx0"], rounds=[2]))
+    assert text_line(heard).endswith(r"RX 0 shows heard\x1b 2")
+    assert json.loads(json_line(heard)) == {
+        **{"format": 1, "record": "shown", "kind": "shown", "scheme": "counting", "drop": 1, "slot": 2},
+        **{"round": 2, "role": "rx", "sender": 0, "name": "heard\x1b", "values": 2},
+    }
+    assert len(list(chosen_records(tmp_path, Filter()))) == 4
+
+
+def test_a_trace_changes_neither_the_sample_nor_the_rates(tmp_path):
+    """The sample keeps 64 links of the first drop, and the trace watches all links of all drops."""
+    scenario = {"drops": 2, "network": {"links": 70}, "schemes": {"first-order": {"rounds": 1}}}
+    plain = bpnet.run(scenario, out=tmp_path / "plain", report=False, backend="local")
+    watched = traced(tmp_path / "traced", (), **scenario)
+    assert watched.sample("first-order") == plain.sample("first-order")
+    assert watched.rates("first-order").tolist() == plain.rates("first-order").tolist()
+
+
 def test_the_transcript_of_three_links(tmp_path):
     """TX 1 drowns RX 0, which makes the one strong edge. RX 2 hears TX 0 weakly."""
     np.save(tmp_path / "gains.npy", [[3.0, 4, 0], [0, 7, 0], [1, 0, 15]])
@@ -186,7 +241,7 @@ def test_a_run_without_a_trace_says_how_to_get_one(tmp_path):
 def test_a_foreign_newer_or_short_file_is_refused(folder, tmp_path):
     for content, said in (
         (b"", "not a bpnet trace"),
-        (msgpack.packb({"type": "bpnet trace", "format": 4}), "Upgrade"),
+        (msgpack.packb({"type": "bpnet trace", "format": 5}), "Upgrade"),
         ((folder / "trace.msgpack").read_bytes()[:3000], "cut short"),
     ):
         (tmp_path / "bad").write_bytes(content)
@@ -196,14 +251,14 @@ def test_a_foreign_newer_or_short_file_is_refused(folder, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_damage_anywhere_is_a_message_or_still_prints(tmp_path):
-    traced(tmp_path, [ODD], network={"links": 1}, channel={"precision_bits": 16})
+    traced(tmp_path, [COUNTING, ODD], network={"links": 1}, channel={"precision_bits": 16})
     whole, rng, refused = (tmp_path / "trace.msgpack").read_bytes(), np.random.default_rng(3), 0
-    for place in np.tile(np.arange(200), 2):
+    for place in range(700):
         (tmp_path / "bad").write_bytes(whole[:place] + rng.bytes(1) + whole[place + 1 :])
         try:
-            for frame in read_trace(tmp_path / "bad"):
+            for frame in read_records(tmp_path / "bad"):
                 assert text_line(frame).isprintable()
                 assert json.loads(json_line(frame), parse_constant=pytest.fail)
         except bpnet.InputError:
             refused += 1
-    assert refused > 100
+    assert refused > 200

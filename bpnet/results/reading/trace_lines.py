@@ -1,10 +1,11 @@
-"""Choosing frames from a trace, and writing each as one line of text or of JSON."""
+"""Choosing records from a trace, and writing each as one line of text or of JSON."""
 
 import json
 import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from bpnet.channel.ledger import OTHER, ROLES
 from bpnet.channel.traced_events import TracedBurst, TracedSending, TracedValues
 from bpnet.errors import InputError, shown, suggest
 from bpnet.results.reading.run import Results
-from bpnet.results.traces import EVENT_NAMES, EventRecord, Frame, read_records
+from bpnet.results.traces import EVENT_NAMES, EventRecord, Frame, NodeRecord, ShownRecord, read_records
 
 FORMAT = 1
 """Of the lines of JSON."""
@@ -40,32 +41,54 @@ class Filter:
     nodes: Sequence[str] = ()
     """Senders or listeners, as "tx3", "rx3", or "3" for both ends of that link."""
 
-
-def chosen_records(source: Path, wanted: Filter) -> Iterator[Frame | EventRecord]:
-    """From a results folder, or from a trace file. Sensing and shown values come only if asked for."""
-    nodes = {node for text in wanted.nodes for node in _nodes(text)}
-    for record in read_records(source if source.is_file() else _trace_in(Results(source), wanted)):
-        when = record if isinstance(record, Frame) else record.event
-        fields = (
-            (record.scheme, wanted.schemes),
-            (when.drop, wanted.drops),
-            (when.slot, wanted.slots),
-            (record.message.round if record.message else 0, wanted.rounds),
-            (_kind(record), wanted.kinds or ([] if record.message else ["burst"])),
+    def covers(self, scheme: str, drop: int, slot: int | None) -> bool:
+        return (
+            (not self.schemes or scheme in self.schemes)
+            and (not self.drops or drop in self.drops)
+            and (not self.slots or slot in self.slots)
         )
-        passes = all(value in values for value, values in fields if values)
-        if passes and (not nodes or not nodes.isdisjoint(_concerned(record))):
+
+    def matches(self, record: NodeRecord) -> bool:
+        """Whether the round, the kind and the nodes pass. `covers` judges the rest, before any decoding."""
+        return (
+            (not self.rounds or _round(record) in self.rounds)
+            and (not self.kinds or kind_of(record) in self.kinds)
+            and (not self._addresses or not self._addresses.isdisjoint(_concerned(record)))
+        )
+
+    @cached_property
+    def _addresses(self) -> set[object]:
+        return {node for text in self.nodes for node in _nodes(text)}
+
+
+def chosen_records(source: Path, wanted: Filter) -> Iterator[NodeRecord]:
+    """From a results folder, or from a trace file. Sensing and shown values come only if asked for."""
+    path = source if source.is_file() else trace_in(Results(source), wanted)
+    for record in read_records(path, wanted.covers):
+        is_frame = not isinstance(record, ShownRecord) and record.message
+        if (wanted.kinds or is_frame or kind_of(record) == "burst") and wanted.matches(record):
             yield record
 
 
-def _kind(record: Frame | EventRecord) -> str:
+def kind_of(record: NodeRecord) -> str:
+    if isinstance(record, ShownRecord):
+        return "shown"
     if isinstance(record, Frame):
         return record.message.kind
     return record.message.kind if record.message else EVENT_NAMES[type(record.event)]
 
 
-def _concerned(record: Frame | EventRecord) -> Iterator[object]:
+def _round(record: NodeRecord) -> int:
+    if isinstance(record, ShownRecord):
+        return record.round
+    return record.message.round if record.message else 0
+
+
+def _concerned(record: NodeRecord) -> Iterator[object]:
     """Give the addresses of its sender and its listeners."""
+    if isinstance(record, ShownRecord):
+        yield record.role, record.link
+        return
     if isinstance(record, Frame):
         yield record.role, record.message.sender
         yield from ((OTHER[record.role], each.listener) for each in record.deliveries)
@@ -76,10 +99,16 @@ def _concerned(record: Frame | EventRecord) -> Iterator[object]:
     yield from (address_of(number, record.links) for number in numbers)
 
 
-def text_line(frame: Frame | EventRecord) -> str:
+def text_line(frame: NodeRecord) -> str:
     """A delivery is named only if something happened to it."""
     if isinstance(frame, EventRecord):
         return _event_text(frame)
+    if isinstance(frame, ShownRecord):
+        values = as_text(np.array(frame.values)[()])
+        return (
+            f"{spelt(frame.scheme)}  drop {frame.drop} slot {frame.slot} round {frame.round}  "
+            f"{frame.role.upper()} {frame.link} shows {spelt(frame.name)} {values}"
+        )
     message, other = frame.message, OTHER[frame.role].upper()
     to = f"all {len(frame.deliveries)}" if message.to is None else f"{other} {message.to}"
     events: dict[str, list[str]] = {}
@@ -91,9 +120,9 @@ def text_line(frame: Frame | EventRecord) -> str:
     turn = "" if frame.turn is None else f" turn {frame.turn}"
     start = "" if frame.start_us is None else f" at {frame.start_us:,.1f} us"
     return (
-        f"{_spelt(frame.scheme)}  drop {frame.drop} slot {frame.slot} round {message.round}{turn}{start}  "
-        f"{frame.role.upper()} {message.sender} -> {to:<6} {_spelt(message.kind):<8} "
-        f"{len(frame.data):>3} B  {_text(message.payload)}{fates}"
+        f"{spelt(frame.scheme)}  drop {frame.drop} slot {frame.slot} round {message.round}{turn}{start}  "
+        f"{frame.role.upper()} {message.sender} -> {to:<6} {spelt(message.kind):<8} "
+        f"{len(frame.data):>3} B  {as_text(message.payload)}{fates}"
     )
 
 
@@ -104,14 +133,12 @@ def _event_text(record: EventRecord) -> str:
         return name_of(address_of(number, record.links))
 
     until = "" if isinstance(event, TracedValues) else f" to {event.end_us:,.3f}"
-    head = (
-        f"{_spelt(record.scheme)}  drop {event.drop} slot {event.slot} at {event.start_us:,.3f}{until} us  "
-    )
+    head = f"{spelt(record.scheme)}  drop {event.drop} slot {event.slot} at {event.start_us:,.3f}{until} us  "
     head += name(event.node)
     if isinstance(event, TracedBurst):
         return f"{head} sends a burst with candidate {event.candidate}, which delivers {event.bits:,.0f} bits"
     if isinstance(event, TracedValues):
-        return f"{head} shows {_spelt(event.name)} {_text(np.array(event.values)[()])}"
+        return f"{head} shows {spelt(event.name)} {as_text(np.array(event.values)[()])}"
     if not (isinstance(event, TracedSending) and message):
         return f"{head} senses a busy channel"
     mishaps: dict[str, list[str]] = {}
@@ -120,8 +147,8 @@ def _event_text(record: EventRecord) -> str:
             mishaps.setdefault(_CAUSES.get(cause, fate), []).append(name(listener))
     fates = "".join(f"  ({what} at {', '.join(names)})" for what, names in mishaps.items())
     to = f"all {len(event.deliveries)}" if message.to is None else name_of(message.to)
-    head += f" -> {to:<6} {_spelt(message.kind):<8}"
-    return f"{head} {len(event.frame):>3} B  {_text(message.payload)}{fates}"
+    head += f" -> {to:<6} {spelt(message.kind):<8}"
+    return f"{head} {len(event.frame):>3} B  {as_text(message.payload)}{fates}"
 
 
 def _event_json(record: EventRecord) -> dict[str, Any]:
@@ -136,23 +163,32 @@ def _event_json(record: EventRecord) -> dict[str, Any]:
 
     fields = {key: value for key, value in event._asdict().items() if key not in ("node", "frame")}
     content = {"format": FORMAT, "scheme": record.scheme, "record": EVENT_NAMES[type(event)], "round": 0}
-    content |= {"kind": _kind(record), **node(address_of(event.node, record.links), "role", "sender")}
+    content |= {"kind": kind_of(record), **node(address_of(event.node, record.links), "role", "sender")}
     if not (isinstance(event, TracedSending) and message):
-        return content | _json(fields)
+        return content | as_json(fields)
     fields["deliveries"] = [
         each._asdict() | node(address_of(each.listener, record.links), "role", "listener")
         for each in event.deliveries
     ]
     sizes = {"bytes": len(event.frame), "numbers": record.numbers}
-    return content | node(message.to, "to_role", "to") | sizes | {"payload": _json(message.payload)} | fields
+    return (
+        content | node(message.to, "to_role", "to") | sizes | {"payload": as_json(message.payload)} | fields
+    )
 
 
-def json_line(frame: Frame | EventRecord) -> str:
+def json_line(frame: NodeRecord) -> str:
     """Strict JSON. `docs/wire-format.md` gives the stand-ins for what JSON has no form for."""
+    return json.dumps(json_fields(frame), allow_nan=False)
+
+
+def json_fields(frame: NodeRecord) -> dict[str, Any]:
     if isinstance(frame, EventRecord):
-        return json.dumps(_event_json(frame), allow_nan=False)
+        return _event_json(frame)
+    if isinstance(frame, ShownRecord):
+        fields = {"sender" if key == "link" else key: value for key, value in frame._asdict().items()}
+        return {"format": FORMAT, "record": "shown", "kind": "shown", **as_json(fields)}
     message = frame.message
-    content = {
+    return {
         "format": FORMAT,
         "scheme": frame.scheme,
         "drop": frame.drop,
@@ -166,10 +202,9 @@ def json_line(frame: Frame | EventRecord) -> str:
         "kind": message.kind,
         "bytes": len(frame.data),
         "numbers": frame.numbers,
-        "payload": _json(message.payload),
+        "payload": as_json(message.payload),
         "deliveries": [each._asdict() for each in frame.deliveries],
     }
-    return json.dumps(content, allow_nan=False)
 
 
 def _nodes(text: str) -> list[object]:
@@ -181,7 +216,7 @@ def _nodes(text: str) -> list[object]:
     return [(role, int(found[2])) for role in ROLES if found[1] in (None, role)]
 
 
-def _trace_in(results: Results, wanted: Filter) -> Path:
+def trace_in(results: Results, wanted: Filter) -> Path:
     """A misspelt name is refused here, since no frames would pass for an answer."""
     path = results.folder / "trace.msgpack"
     if not path.exists():
@@ -190,6 +225,8 @@ def _trace_in(results: Results, wanted: Filter) -> Path:
     kinds = sorted({page["kind"] for entry in entries for page in entry.get("by_round", ())})
     if any(entry.get("event_driven") for entry in entries):
         kinds += [name for name in EVENT_NAMES.values() if name != "frame"]
+    elif "shown" not in kinds:
+        kinds.append("shown")
     for what, names, known in (("scheme", wanted.schemes, results.schemes), ("kind", wanted.kinds, kinds)):
         for name in names:
             if name not in known:
@@ -197,19 +234,40 @@ def _trace_in(results: Results, wanted: Filter) -> Path:
     return path
 
 
-def _spelt(text: str) -> str:
+def recorded(results: Results, wanted: Filter) -> tuple[list[int], list[int]]:
+    """Give the drops and the slots that the run has traced, and that the filter lets pass."""
+    scenario = results._checked
+    found = []
+    for key, played, chosen in (
+        ("drops", scenario.drop_range, wanted.drops),
+        ("slots", range(scenario.slots), wanted.slots),
+    ):
+        listed = getattr(scenario.trace, key)
+        traced = played if listed is None else sorted({each for each in listed if each in played})
+        if missing := [each for each in chosen if each not in traced]:
+            raise InputError(
+                f"The trace in {results.folder} has no {key[:-1]} {missing[0]}. Choose one of its {key}, "
+                f"which are {_shortened(map(str, traced), len(traced))}."
+            )
+        found.append(sorted(set(chosen)) or list(traced))
+    return found[0], found[1]
+
+
+def spelt(text: str) -> str:
     """Users' text can neither break the line nor steer the terminal."""
     return text if text.isprintable() else repr(text)[1:-1]
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + _shortened((f"{key!r}: {_text(each)}" for key, each in value.items()), len(value)) + "}"
+        return (
+            "{" + _shortened((f"{key!r}: {as_text(each)}" for key, each in value.items()), len(value)) + "}"
+        )
     if isinstance(value, np.ndarray):
         value = _listable(value)
-        return f"[{_shortened(map(_text, value), len(value))}]"
+        return f"[{_shortened(map(as_text, value), len(value))}]"
     if isinstance(value, tuple):
-        return f"({_shortened(map(_text, value), len(value))})"
+        return f"({_shortened(map(as_text, value), len(value))})"
     value = value.item() if isinstance(value, np.generic) else value
     return f"{value:.4g}" if isinstance(value, float | complex) else shown(value, 80)
 
@@ -224,15 +282,15 @@ def _shortened(items: Iterator[str], count: int) -> str:
     return ", ".join([*islice(items, _MOST_SHOWN), *rest])
 
 
-def _json(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return _json(_listable(value).tolist())
+        return as_json(_listable(value).tolist())
     if isinstance(value, list | tuple):
-        return [_json(each) for each in value]
+        return [as_json(each) for each in value]
     if isinstance(value, dict):
-        return {str(key): _json(each) for key, each in value.items()}
+        return {str(key): as_json(each) for key, each in value.items()}
     if isinstance(value, complex):
-        return {"real": _json(value.real), "imag": _json(value.imag)}
+        return {"real": as_json(value.real), "imag": as_json(value.imag)}
     if isinstance(value, bytes):
         return {"hex": value.hex()}
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -157,7 +157,7 @@ def _pages(batches: list[Path], abouts: list[Any]) -> dict[tuple[str, int, str],
 
 def _join_traces(folder: Path, study: Study, parts: list[list[Path]]) -> None:
     with atomically(folder / "trace.msgpack") as file:
-        file.write(traces.header(study.scenario, study.schemes))
+        file.write(traces.HEADER)
         for scheme, batches in zip(study.schemes, parts, strict=True):
             file.write(traces.scheme_header(scheme, len(study.world.links)))
             for path in batches:

@@ -4,7 +4,7 @@ Coordinators import this, so it does without the scenario's schema, which is slo
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from bpnet.channel.air import Cause
 from bpnet.channel.ledger import ROLES, Count, Ledger
+from bpnet.channel.sender import TracedFrame
 from bpnet.channel.traced_events import TracedEvent
 from bpnet.emulator.coordinator import BatchResult, Recorder
 from bpnet.emulator.engine import SlotRecord
@@ -52,20 +53,24 @@ class BatchRecorder(Recorder):
         self._header, self._first_drop, self._tracing = header, first_drop, tracing
         self._frames = b""
         self._files: dict[str, bytes] = {}
+        self._has_places = False
 
     def wants(self, episode: Episode, slot: int) -> tuple[Mask | None, Mask | None]:
         drops = self._traced_drops(episode, slot)
         traced = np.repeat(drops, episode.links) if drops.any() else None
         if not self._is_sample(episode, slot):
-            return traced, None
+            return traced, traced
         rows, central = np.arange(episode.rows), central_links(episode)
-        sampled = np.isin(rows, central[:SAMPLE_FRAME_LINKS])
-        return sampled if traced is None else sampled | traced, np.isin(rows, central)
+        sampled, watched = np.isin(rows, central[:SAMPLE_FRAME_LINKS]), np.isin(rows, central)
+        return (sampled, watched) if traced is None else (sampled | traced, watched | traced)
 
     def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:
-        if self._tracing:
-            drops = self._traced_drops(episode, slot)
-            self._frames += traces.records(t for t in decided.traced if drops[t.drop - episode.drops.start])
+        if self._tracing and (drops := self._traced_drops(episode, slot)).any():
+            if not self._has_places:
+                self._frames += traces.records(_places(episode, drops))
+                self._has_places = True
+            self._frames += traces.records(_doings(episode, slot, decided, drops))
+            self._frames += traces.records(_powers(episode, slot, decided.choices, drops))
         if (slot, episode.drops.start) == (0, self._first_drop):
             senders = set(central_links(episode)[:SAMPLE_FRAME_LINKS].tolist())
             frames = (t for t in decided.traced if t.drop == episode.drops.start and t.sender in senders)
@@ -134,6 +139,50 @@ class EventRecorder(BatchRecorder):
         return slot < self._sample_slots and episode.drops.start == self._first_drop
 
 
+def _doings(
+    episode: Episode, slot: int, decided: SlotRecord, drops: Mask
+) -> list[TracedFrame | traces.ShownRecord]:
+    """Give what the nodes of these [drops] showed and sent, in an order that no placement changes."""
+    first, links = episode.drops.start, episode.links
+    shown = [
+        traces.ShownRecord(
+            "", first + row // links, slot, each.role, row % links, each.round, each.name, values
+        )
+        for each in decided.shown
+        for row, values in zip(each.rows.tolist(), each.values.tolist(), strict=True)
+    ]
+
+    def order(each: TracedFrame | traces.ShownRecord) -> tuple[int, int, bool, int]:
+        link = each.sender if isinstance(each, TracedFrame) else each.link
+        return each.drop, each.round, each.role == "rx", link
+
+    doings: list[TracedFrame | traces.ShownRecord] = [*shown, *decided.traced]
+    return sorted((each for each in doings if drops[each.drop - first]), key=order)
+
+
+def _powers(episode: Episode, slot: int, choices: Ints, drops: Mask) -> Iterator[traces.PowerRecord]:
+    powers_w = _radiated_w(episode, choices).reshape(len(drops), -1)
+    for place in np.flatnonzero(drops).tolist():
+        yield traces.PowerRecord("", episode.drops[place], slot, powers_w[place].tolist())
+
+
+def _radiated_w(episode: Episode, choices: Ints) -> Floats:
+    """Give [rows] each TX's power. One that has nothing to send has none, whatever it chose."""
+    links, rows = episode.world.links, np.arange(episode.rows)
+    chosen = links.candidates[rows % episode.links, choices]
+    return links.power_w(chosen * ~np.isin(rows, episode.idle)[:, None])
+
+
+def _places(episode: Episode, drops: Mask) -> Iterator[traces.PlacesRecord]:
+    if episode.positions is None:
+        return
+    positions_m = episode.positions.reshape(2, len(drops), episode.links, 2).round(3)
+    for place in np.flatnonzero(drops).tolist():
+        users_m = _cell_places(episode, episode.drops[place]).get("users_m", [])
+        cells = episode.users.cell[place].tolist() if users_m else []
+        yield traces.PlacesRecord("", episode.drops[place], positions_m[:, place].tolist(), users_m, cells)
+
+
 def arrays_of(played: BatchResult) -> dict[str, Any]:
     """Give what the batch adds to `slots.npz`. Each array has the drops on its first axis."""
     counts, warmup = played.counts, played.warmup_counts
@@ -182,7 +231,9 @@ def sample_slot(episode: Episode, decided: SlotRecord, rates: Floats) -> dict[st
         {"role": each.role, "round": each.round, "name": each.name, "link": link, "values": values}
         for each in decided.shown
         for link, values in zip(each.rows.tolist(), each.values.tolist(), strict=True)
+        if link < count and watched[link]
     ]
+    powers_w = links.power_w(links.candidates[central])
     half_rounds = [
         {
             "role": ROLES[index % 2],
@@ -200,12 +251,14 @@ def sample_slot(episode: Episode, decided: SlotRecord, rates: Floats) -> dict[st
         "slot": 0,
         "positions_m": None if episode.positions is None else episode.positions[:, :count].round(3).tolist(),
         "choices": choices.tolist(),
-        "powers_w": links.power_w(
-            links.candidates[np.arange(count), choices] * ~np.isin(np.arange(count), episode.idle)[:, None]
-        ).tolist(),
+        "powers_w": _radiated_w(episode, decided.choices)[:count].tolist(),
         "rates": rates.tolist(),
         "weights": np.ones(count).tolist() if links.scheduler else episode.weights[:count].tolist(),
         "watched": central.tolist(),
+        "silent": [
+            np.flatnonzero(each[:own] == 0).tolist()
+            for each, own in zip(powers_w, links.counts[central], strict=True)
+        ],
         "edges": list(zip(*(column.tolist() for column in edges), strict=True)),
         "shown": sorted(shown, key=lambda each: (each["round"], each["role"], each["name"], each["link"])),
         **({"half_rounds": half_rounds} if half_rounds else {}),
@@ -223,8 +276,13 @@ def last_slot(episode: Episode, choices: Ints) -> dict[str, Any]:
         "band_powers_w": powers_w.tolist(),
         "user_cells": episode.users.cell[0].tolist(),
     }
-    assert isinstance(world.network, CellNetwork)
-    if not isinstance(deployment := world.network.source, Deployment):
-        return snapshot
-    places = {"sites_m": deployment.sites, "users_m": deployment.crowd(world.seed, episode.drops.start).place}
-    return snapshot | {key: np.c_[at.real, at.imag].round(3).tolist() for key, at in places.items()}
+    return snapshot | _cell_places(episode, episode.drops.start)
+
+
+def _cell_places(episode: Episode, drop: int) -> dict[str, Any]:
+    """Give `sites_m` and `users_m`, if the network is one of cells that stand somewhere."""
+    network = episode.world.network
+    if not (isinstance(network, CellNetwork) and isinstance(deployment := network.source, Deployment)):
+        return {}
+    places = {"sites_m": deployment.sites, "users_m": deployment.crowd(episode.world.seed, drop).place}
+    return {key: np.c_[at.real, at.imag].round(3).tolist() for key, at in places.items()}
