@@ -82,6 +82,17 @@ def test_scores_become_a_belief_with_u_and_a_lead_without():
         assert courses(sample, settings).nodes == {"TX 0 chose #1": {1: 0, 2: math.log(3) / 2}}
 
 
+def test_opposite_decisions_part_ways_in_the_belief_in_transmitting(femto):
+    sample = showing("scores", [0, 0, 0], [math.log(6) / 2, 0, 0], choice=0) | {"silent": [[0]]}
+    assert courses(sample, {"u": 2}).nodes == {"TX 0 chose #0": pytest.approx({1: 2 / 3, 2: 2 / 8})}
+    assert courses(sample, {}).nodes == {"TX 0 chose #0": {1: 0, 2: -math.log(6) / 2}}
+    assert "final choice" in courses(sample | {"silent": [[]]}, {"u": 2}).quantity
+    sample = femto.sample("gaussian")
+    shown = courses(sample, femto.scenario["schemes"]["gaussian"])
+    assert shown.quantity.startswith("Belief in transmitting") and 0 < sum(sample["choices"]) < 5
+    assert [course[5] > 0.5 for course in shown.nodes.values()] == [each > 0 for each in sample["powers_w"]]
+
+
 def test_512_candidates_over_100_rounds_are_still_one_line():
     shown = courses(showing("scores", *[[0.0] * 512] * 101, choice=511), {"u": 1})
     (line,) = beliefs(shown, 100).axes[0].lines
