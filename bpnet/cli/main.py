@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from bpnet.cli.inspecting import gains, report, table, trace
+from bpnet.cli.inspecting import gains, report, table, trace, view
 from bpnet.cli.listing import protocols, scenarios
 from bpnet.cli.prototyping import check, complexity, new
 from bpnet.cli.rank import rank, tune
@@ -32,6 +32,7 @@ COMMANDS = (
     tune,
     rank,
     trace,
+    view,
     report,
     table,
     new,

@@ -1,10 +1,22 @@
-"""Two small runs, each drawn once: an ordinary one, and one that is awkward in every way."""
+"""A browser, and two small runs that are drawn once: an ordinary one, and one that is awkward."""
+
+import os
+import shutil
 
 import numpy as np
 import pytest
+from playwright.sync_api import sync_playwright
 
 import bpnet
 
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 HOSTILE = ("<script>", "$x", "$x$", "=1+1", '_漢字 id="a" url(#b) {{ 7*7 }} [red]')
 
 
@@ -22,6 +34,15 @@ class OddRx(bpnet.Rx):
     def step(self, inbox):
         self.unicast(self.link, f"kind {self.round % 9}", None)
         self.show("strong", [[0.5]] if self.link else [True] * 9)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("There is no Chromium on PATH.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
 
 
 @pytest.fixture(scope="session")
