@@ -28,7 +28,7 @@ import tomli_w
 import bpnet
 from bpnet.protocols.shipped import SHIPPED
 from bpnet.results.reading.trace_lines import json_line, text_line
-from bpnet.results.traces import read_trace
+from bpnet.results.traces import read_records
 from bpnet.scenario import schema
 from bpnet.scenario.loading import load_study
 from bpnet.scenario.shipped import shipped_scenarios
@@ -150,7 +150,8 @@ class Traces:
         else:
             values = msgpack.Unpacker()
             values.feed(data)
-            header, scheme, record, *_, end = values
+            header, scheme, *records, end = values
+            record = next(each for each in records if isinstance(each[0], int))
             frame = msgpack.unpackb(record[3])
             part = rng.choice([header, scheme, record, record[4][0], frame])
             part[rng.choice(list(part) if isinstance(part, dict) else range(len(part)))] = odd_payload(rng)
@@ -158,7 +159,7 @@ class Traces:
                 record[3] = msgpack.packb([*frame[:-1], odd_payload(rng)])
             data = b"".join(map(msgpack.packb, [header, scheme, record, end]))
         self.path.write_bytes(data)
-        for frame in read_trace(self.path):
+        for frame in read_records(self.path):
             assert text_line(frame).isprintable()
             json.loads(json_line(frame))
 

@@ -68,14 +68,14 @@ def write_replay(
     )
     page = jinja2.Template(html, autoescape=True, undefined=jinja2.StrictUndefined).render(
         title=visible(results.summary["title"] or "A bpnet run"),
-        notes=map(visible, [*replay.cuts, *replay.notes]),
+        notes=map(visible, dict.fromkeys([*replay.cuts, *replay.notes])),
         style=style,
         script=script,
         script_hash=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         content=content.replace("<", r"\u003c"),  # So no text of a user's can close the element.
     )
     write_text(results.folder / "replay.html", page)
-    return results.folder / "replay.html", list(replay.cuts)
+    return results.folder / "replay.html", [*dict.fromkeys(replay.cuts)]
 
 
 class _Replay:
@@ -87,17 +87,18 @@ class _Replay:
         self._results, self._path, self._schemes, self._scenario = results, path, schemes, results._checked
         self._links: int = results.summary["links"]
         self._slots: dict[int, list[int]] = {}
-        self.cuts, self.notes = dict[str, None](), dict[str, None]()
-        """Sentences for the reader, each once."""
+        self.cuts, self.notes = list[str](), list[str]()
+        """Sentences for the reader, which may repeat."""
         sizes, total, self._view = record_sizes(path), 0, f"bpnet view {quote(str(results.folder))}"
+        narrowed = "".join(f" --scheme {quote(name)}" for name in schemes if list(schemes) != results.schemes)
         for drop, slot in product(drops, slots):
             size = sum(sizes[name, drop, slot] or 10 * self._links for name in schemes)
             if total and total + size > MOST_BYTES:
-                self.cuts[
+                self.cuts.append(
                     f"The trace is too large for one page, which stops before slot {slot} of drop {drop}. "
                     "Choosing fewer schemes with --scheme NAME leaves room for more slots. "
-                    f"To see what follows, run: {self._view} --drop {drop} --from-slot {slot}"
-                ] = None
+                    f"To see what follows, run: {self._view}{narrowed} --drop {drop} --from-slot {slot}"
+                )
                 break
             total += size
             self._slots.setdefault(drop, []).append(slot)
@@ -123,7 +124,7 @@ class _Replay:
         for index, name in enumerate(self._schemes):
             self._add_outcomes(name, [(drop, drop["runs"][index]) for drop in drops.values()])
         if getattr(scenario.network, "speed_mps", 0):
-            self.notes["The links move, and the map shows where they began."] = None
+            self.notes.append("The links move, and the map shows where they began.")
         return {
             "controller": 2 * self._links,
             "facing": FACING_DEGREES.tolist() if scenario.has_cells else None,
@@ -151,14 +152,14 @@ class _Replay:
             tx_m = np.array(positions, float).reshape(2, self._links, 2)[0]
             links = np.argsort(np.hypot(*(tx_m - tx_m.mean(axis=0)).T), kind="stable")
         elif first["positions_m"]:
-            self.notes[
+            self.notes.append(
                 "This older trace has positions only for the run's first drop. Run it again for all."
-            ] = None
+            )
         if len(links) > MOST_LINKS:
-            self.cuts[
+            self.cuts.append(
                 f"The map shows {MOST_LINKS} of the {len(links):,} links, and only the frames among those. "
                 "For any other link, use bpnet trace with --node."
-            ] = None
+            )
         kept = sorted(links[:MOST_LINKS].tolist())
         users = zip(places.users_m, places.user_cells, strict=True) if places else ()
         return {
@@ -178,7 +179,7 @@ class _Replay:
             place, chosen = drop["number"] - self._scenario.first_drop, np.ix_(drop["slots"], drop["links"])
             mbps = rates[place][chosen] * self._scenario.radio.bandwidth_mhz
             if len(run["on"]) < len(mbps):
-                self.notes["This older trace has no powers, so a TX is drawn as on if it has a rate."] = None
+                self.notes.append("This older trace has no powers, so a TX is drawn as on if it has a rate.")
             run["on"] = [
                 run["on"].get(s) or (row > 0).tolist() for s, row in zip(drop["slots"], mbps, strict=True)
             ]
@@ -187,6 +188,8 @@ class _Replay:
 
     def _add(self, record: NodeRecord, run: dict[str, Any], links: set[int]) -> None:
         """Each row begins with its slot, its half-round, its time and its node."""
+        if self._room and self._room[record.scheme] < 0:
+            return
         where, row = _event_row(record) if isinstance(record, EventRecord) else self._round_row(record)
         if where == "frames":
             row[-1] = [each for each in row[-1] if each[0] // 2 in links]
@@ -196,10 +199,10 @@ class _Replay:
             self._room[record.scheme] -= len(json.dumps(row)) // 4
             if self._room[record.scheme] < 0:
                 alone = f", or run: {self._view} --scheme {quote(record.scheme)}"
-                self.cuts[
+                self.cuts.append(
                     f"Even one slot of '{record.scheme}' is too large, so its later frames are missing. "
                     f"To see more, use bpnet trace{alone if len(self._schemes) > 1 else '.'}"
-                ] = None
+                )
                 return
         run[where].append(row)
 

@@ -55,13 +55,14 @@ def test_a_link_with_nothing_to_send_is_silent_whatever_it_chose(run):
 
 
 def test_following_the_notes_of_a_cut_trace_shows_every_slot_of_a_drop_once(air, monkeypatch):
-    monkeypatch.setattr(replay, "MOST_BYTES", 12_000)
-    content, notes = viewed(air.folder, "--drop", 5)
+    monkeypatch.setattr(replay, "MOST_BYTES", 6000)
+    content, notes = viewed(air.folder, "--drop", 5, "--scheme", "gaussian")
     slots = [content["drops"][0]["slots"]]
     while advice := re.search(r"To see what follows, run: bpnet view (.*?)</p>", notes):
         folder, *words = shlex.split(advice[1])
         content, notes = viewed(Path(folder), *words)
         slots.append(content["drops"][0]["slots"])
+    assert [each["name"] for each in content["schemes"]] == ["gaussian"]
     assert len(slots) > 1 and [slot for part in slots for slot in part] == list(range(22))
 
 

@@ -175,6 +175,22 @@ def test_frames_travel_from_their_sender(watch, traced):
     assert gaps[0] < 15 and gaps == sorted(set(gaps))
 
 
+def test_the_wheel_zooms_about_the_mouse_and_a_drag_moves_the_map(watch, traced):
+    page = watch(traced("femto-air"))
+
+    def centre(node):
+        box = page.locator(f'[data-node="{node}"]').bounding_box()
+        return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
+
+    near, far, mouse = centre(1), centre(3), (centre(1) + centre(3)).round() // 2
+    page.dispatch_event("#map", "wheel", {"deltaY": -300, "clientX": mouse[0], "clientY": mouse[1]})
+    np.testing.assert_allclose([centre(1), centre(3)], [2 * near - mouse, 2 * far - mouse], atol=1)
+    page.mouse.move(40, 300)
+    page.mouse.down()
+    page.mouse.move(70, 320)
+    np.testing.assert_allclose(centre(1), 2 * near - mouse + [30, 20], atol=1)
+
+
 def test_events_come_one_by_one_and_a_tx_is_on_during_its_bursts(watch, traced):
     results = traced("wifi-flats")
     page, records = watch(results), lines(results.folder, "--scheme", "dcf", "--drop", 0)

@@ -145,6 +145,20 @@ def test_among_events_the_cause_is_named_and_not_its_echo_of_the_same_instant(tm
     assert found == [(1, 2, "number", 7), (1, 2, "number", -7)]
 
 
+def test_a_burst_that_is_shorter_is_not_called_missing(tmp_path):
+    def bursting(name, duration_us):
+        tx = type("Tx", (bpnet.EventTx,), {"start": lambda self: self.transmit(1, duration_us)})
+        return bpnet.Protocol(tx, bpnet.EventRx, name=name)
+
+    schemes, scenario = [bursting("long", 900), bursting("short", 500)], {"channel": {"medium": "air"}}
+    bpnet.run(scenario, schemes=schemes, out=tmp_path, trace=True, report=False, backend="local")
+    said = command("trace", tmp_path, "--diff", "long", "short").splitlines()
+    assert (said[0], said[2]) == (
+        "The first burst that differs:",
+        "  In 'long' it begins alike, but ends later.",
+    )
+
+
 @pytest.mark.parametrize(
     ("stored", "names"),
     [

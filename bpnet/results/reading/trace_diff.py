@@ -77,7 +77,8 @@ class TraceDiff:
         names, choice = [f"'{spelt(name)}'" for name in self._wanted.schemes], self._choice
         if self._facts:
             first, second = self._facts
-            yield "The first frame that differs:"
+            fact = next(each for each in self._facts if each)
+            yield f"The first {'frame' if fact.record.message else 'burst'} that differs:"
             yield from (f"  {text_line(each.record)}" for each in self._facts if each)
             if first and second:
                 place, *values = _first_unequal(first.content, second.content)
@@ -86,6 +87,8 @@ class TraceDiff:
                     for each, n in zip(values, names, strict=True)
                 )
                 yield f"  The value of {spelt(place.removeprefix('.'))} is {', and '.join(told)}."
+            elif fact.content.keys() & {"deliveries", "bits"}:
+                yield f"  In {names[1 if first else 0]} it begins alike, but ends later."
             else:
                 yield f"  Only {names[0 if first else 1]} sends this."
         else:
