@@ -79,7 +79,7 @@ def run(
         resume: Finish the run in `out`.
         overwrite: Replace the results in `out`, once the new ones are whole.
         trace: Record frames to `trace.msgpack`.
-        report: Draw `report.html` and the figures.
+        report: Draw `report.html` and the figures, and with a trace `replay.html`.
         backend: "ray" (the default) or "local", for this call alone.
         session: In place of `backend`, to choose actors or share one start of Ray among calls.
         listener: Hears of progress. By default a notebook shows a bar.
@@ -94,7 +94,9 @@ def run(
         results = run_study(study, active, to, trace, listener or default_listener())
     if report:
         from bpnet.report.page import write_report
+        from bpnet.report.replay import replay_if_traced
 
+        replay_if_traced(results)
         write_report(results)
     return results
 

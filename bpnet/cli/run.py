@@ -35,6 +35,7 @@ def run(
     from bpnet import api
     from bpnet.cli.summary_tables import print_summary
     from bpnet.report.page import write_report
+    from bpnet.report.replay import replay_if_traced
     from bpnet.scenario.overrides import parse_settings
 
     settings = parse_settings(overrides or [], "--set")
@@ -51,6 +52,7 @@ def run(
             session=session,
             listener=listener,
         )
+    replay = replay_if_traced(results)
     page = write_report(results)
     if as_json:
         print(json.dumps({**results.summary, "folder": str(results.folder)}))
@@ -58,3 +60,5 @@ def run(
     print_summary(results)
     print_cautions(results.cautions)
     print(f"Results: {results.folder}\nReport:  {page}")
+    if replay:
+        print(f"Replay:  {replay}")

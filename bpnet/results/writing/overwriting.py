@@ -65,7 +65,7 @@ def _own_names(folder: Path) -> list[str]:
     if began := _mark(folder, "run.json"):
         names += ["run.json", _WRITTEN_LAST, "scenario.toml", "report.html", "rates.csv", "messages.csv"]
         names = [*map(re.escape, names), r"batches/\d+/\d+-\d+\.(npz|trace)"]
-        names += [r"trace\.msgpack"] if began.get("trace") else []
+        names += [r"trace\.msgpack", r"replay\.html"] if began.get("trace") else []
         with suppress(*DAMAGE):
             names += [re.escape(name) for name in began.get("inputs", ()) if name.startswith(f"{INPUTS}/")]
         with suppress(*DAMAGE):
@@ -97,6 +97,8 @@ def _is_foreign(path: Path) -> bool:
     """A run need not have drawn its report, so a page or a figure must also look like one that bpnet drew."""
     if path.suffix not in _DRAWN:
         return False
+    if path.name == "replay.html":
+        return not (path.is_file() and b'<meta name="generator" content="bpnet view">' in path.read_bytes())
     always, never = _DRAWN[path.suffix]
     return not (path.is_file() and always in (content := path.read_bytes()) and never not in content)
 
