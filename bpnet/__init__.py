@@ -14,14 +14,17 @@ if TYPE_CHECKING:
         check as check,
         complexity as complexity,
         gains as gains,
+        parallel_env as parallel_env,
         rank as rank,
         run as run,
         solve as solve,
         sweep as sweep,
         tune as tune,
+        vector_env as vector_env,
     )
     from bpnet.channel.messages import Message as Message
     from bpnet.cluster.session import Session as Session
+    from bpnet.environments.policies import policy as policy
     from bpnet.errors import BpnetError as BpnetError, InputError as InputError, RunError as RunError
     from bpnet.files.gains import GainFormat as GainFormat, read_gains as read_gains
     from bpnet.model.candidates import lift as lift
@@ -50,7 +53,8 @@ if TYPE_CHECKING:
     from bpnet.study.solve import Solution as Solution
 
 _HOMES = {
-    "api": "check complexity gains rank run solve sweep tune",
+    "api": "check complexity gains parallel_env rank run solve sweep tune vector_env",
+    "environments.policies": "policy",
     "channel.messages": "Message",
     "node.inbox": "Inbox",
     "errors": "BpnetError InputError RunError",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -22,6 +23,8 @@ from bpnet.study.solve import Solution, power_problem, solve_problem
 from bpnet.usercode.data_files import watching
 
 if TYPE_CHECKING:
+    from bpnet.environments.parallel import LinksEnv
+    from bpnet.environments.vector import DropsEnv
     from bpnet.results.reading.ranking import Ranking
     from bpnet.results.reading.run import Results
     from bpnet.results.reading.sweep import Sweep
@@ -264,6 +267,49 @@ def gains(scenario: ScenarioSource, *, set: Mapping[str, Any] | None = None) -> 
 
 
 @_checked
+def parallel_env(
+    scenario: ScenarioSource,
+    protocol: str | Path | Protocol | None = None,
+    set: Mapping[str, Any] | None = None,
+) -> LinksEnv:
+    """A PettingZoo `ParallelEnv` that steps the emulator, with the agents `tx0`, `tx1` and so on.
+
+    One step is one decision, and an episode is one drop. An action is the index of a candidate, and a
+    reward is the link's rate in bit/s/Hz. `docs/environments.md` has the rest.
+
+    Args:
+        scenario: As for `run`.
+        protocol: A round-based one whose TX has `observe(inbox)`, or such a scheme of the scenario. By
+            default nothing is sent, and a TX observes its weight, its strongest gains and its feedback.
+        set: Overrides by dotted key, as for `run`.
+    """
+    _need_extra("parallel_env", "pettingzoo", "gymnasium")
+    from bpnet.environments.episodes import Episodes
+    from bpnet.environments.parallel import LinksEnv
+
+    return LinksEnv(Episodes(scenario, protocol, set, drops=1))
+
+
+@_checked
+def vector_env(
+    scenario: ScenarioSource,
+    drops: int,
+    protocol: str | Path | Protocol | None = None,
+    set: Mapping[str, Any] | None = None,
+) -> DropsEnv:
+    """A Gymnasium `VectorEnv` that steps so many drops at once. Other arguments are those of `parallel_env`.
+
+    Observations are [drops, links, D], and actions [drops, links]. A drop's reward is the sum of its
+    links' rates. `info["rates"]` has them apart, and `info["weights"]` has the links' weights.
+    """
+    _need_extra("vector_env", "gymnasium")
+    from bpnet.environments.episodes import Episodes
+    from bpnet.environments.vector import DropsEnv
+
+    return DropsEnv(Episodes(scenario, protocol, set, drops))
+
+
+@_checked
 @watching()
 def solve(
     problem: ArrayLike | Problem,
@@ -323,6 +369,14 @@ def solve(
             price_per_w=price_per_w,
             seed=seed,
             channel=channel,
+        )
+
+
+def _need_extra(call: str, *packages: str) -> None:
+    if missing := [name for name in packages if not find_spec(name)]:
+        raise InputError(
+            f"bpnet.{call} needs {' and '.join(missing)}, from the extra 'rl'. "
+            "In the checkout, run: pip install '.[rl]'"
         )
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bpnet.channel.ledger import Ledger
-from bpnet.emulator.engine import Counts, SlotRecord, TimeSpent
+from bpnet.emulator.engine import Counts, Engine, SlotRecord, TimeSpent
 from bpnet.emulator.events.engine import EventEngine
 from bpnet.emulator.host_group import HostGroup
 from bpnet.emulator.rounds.engine import RoundEngine
@@ -86,36 +86,59 @@ def unfold(
     """`play`, yielding each slot as it ends."""
     job = task.job(drops)
     episode = Episode(job.world, drops)
-    slots, warmup = task.world.slots, task.world.warmup_slots
     engine = (EventEngine if task.scheme.is_event_driven else RoundEngine)(job, episode, group)
-    shape, warmup_counts = (len(drops), slots, episode.links), None
-    choices, rates, utility = np.empty(shape, np.int64), np.empty(shape), np.empty(shape[:2])
-    for slot in range(slots):
-        if slot == warmup > 0:
-            warmup_counts = engine.counts()
-        episode.open(slot)
-        record, outcome = engine.play(slot, *recorder.wants(episode, slot))
-        delivered = outcome.rates.reshape(len(drops), -1)
-        episode.settle(delivered, outcome.interference)
-        choices[:, slot] = record.choices.reshape(len(drops), -1)
-        rates[:, slot] = episode.users.sum_by_link(delivered)
-        utility[:, slot] = outcome.utilities.reshape(len(drops), -1).sum(axis=1)
-        recorder.saw(episode, slot, record, rates[:, slot])
+    coordinator = Coordinator(episode, engine, recorder)
+    for slot in range(task.world.slots):
+        coordinator.open(slot)
+        coordinator.play(slot)
         yield slot
-    present = np.maximum(task.world.present_slots, 1)
-    return BatchResult(
-        drops,
-        choices,
-        rates,
-        rates[:, warmup:].sum(axis=1) / present,
-        episode.service.total_rate / present[episode.users.cell],
-        episode.service.longest_gap,
-        episode.users.cell if task.world.links.scheduler else None,
-        utility,
-        engine.counts(last=True),
-        warmup_counts,
-        engine.spent,
-        1 - engine.spent.data_share[:, warmup:].mean(axis=1),
-        episode.queues.record(warmup) if episode.queues else {},
-        group.relayed_bytes if task.scheme.protocol else 0,
-    )
+    return coordinator.result(group.relayed_bytes if task.scheme.protocol else 0)
+
+
+class Coordinator:
+    """Call `open` and then `play` for each slot in turn. An environment lets its agents act in between."""
+
+    def __init__(self, episode: Episode, engine: Engine, recorder: Recorder) -> None:
+        self._episode, self._engine, self._recorder = episode, engine, recorder
+        shape = (len(episode.drops), episode.world.slots, episode.links)
+        self._choices, self._rates = np.empty(shape, np.int64), np.empty(shape)
+        self._utility = np.empty(shape[:2])
+        self._warmup_counts: Counts | None = None
+
+    def open(self, slot: int) -> None:
+        if slot == self._episode.world.warmup_slots > 0:
+            self._warmup_counts = self._engine.counts()
+        self._episode.open(slot)
+
+    def play(self, slot: int) -> Floats:
+        """Give [drops, users] the delivered rates."""
+        episode, drops = self._episode, len(self._episode.drops)
+        record, outcome = self._engine.play(slot, *self._recorder.wants(episode, slot))
+        delivered = outcome.rates.reshape(drops, -1)
+        episode.settle(delivered, outcome.interference)
+        self._choices[:, slot] = record.choices.reshape(drops, -1)
+        self._rates[:, slot] = episode.users.sum_by_link(delivered)
+        self._utility[:, slot] = outcome.utilities.reshape(drops, -1).sum(axis=1)
+        self._recorder.saw(episode, slot, record, self._rates[:, slot])
+        return delivered
+
+    def result(self, relayed_bytes: int = 0) -> BatchResult:
+        """End the batch, after its last slot."""
+        episode, engine, world = self._episode, self._engine, self._episode.world
+        present, warmup = np.maximum(world.present_slots, 1), world.warmup_slots
+        return BatchResult(
+            episode.drops,
+            self._choices,
+            self._rates,
+            self._rates[:, warmup:].sum(axis=1) / present,
+            episode.service.total_rate / present[episode.users.cell],
+            episode.service.longest_gap,
+            episode.users.cell if world.links.scheduler else None,
+            self._utility,
+            engine.counts(last=True),
+            self._warmup_counts,
+            engine.spent,
+            1 - engine.spent.data_share[:, warmup:].mean(axis=1),
+            episode.queues.record(warmup) if episode.queues else {},
+            relayed_bytes,
+        )

@@ -73,6 +73,11 @@ class Scheme:
             elif self.search is None:
                 refuse_unplannable(self.name, links, neighbours)
             return
+        if self.protocol.only_observes:
+            raise InputError(
+                f"'{self.name}' observes, but nothing decides for it. Give {self.protocol.tx.__name__} "
+                "a method decide(self, inbox), or run bpnet.policy(function, protocol) in its place."
+            )
         size = replace(_size(links, neighbours, self.options), medium=medium)
         if reason := self.protocol.unfit(size):
             raise InputError(f"'{self.name}' cannot run on this problem: {reason}")

@@ -5,8 +5,12 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from importlib import import_module
+from inspect import isabstract
 from numbers import Integral, Real
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from bpnet.arguments import DICT, FUNCTION, LIST, NUMBER, TEXT, check_fields
 from bpnet.errors import InputError, shown, suggest
@@ -16,7 +20,10 @@ from bpnet.node.events import Controller, EventRx, EventTx
 from bpnet.node.plain import Rx, Tx
 from bpnet.node.send_filter import SendIf
 
+Observations = NDArray[np.float32]
 Value = bool | int | float | str
+Policy = Callable[[Observations], Any]
+"""From observations [B, D], it gives [B] the indices of candidates."""
 MAX_ROUNDS = 100_000
 
 
@@ -144,12 +151,16 @@ class Protocol:
     """Of (node, kind, new, old): which frames go, given their numbers [..., K] and the last ones sent."""
     pattern: Callable[[int], Floats] | None = None
     """For a number of bands, [sectors, bands] the shares of power that replace each cell's candidates."""
+    policy: Policy | None = None
+    """It decides in place of `decide`, from what the TXs return from `observe`. `bpnet.policy` sets it."""
     ancestors: tuple[Ancestor, ...] = field(default=(), repr=False, compare=False)
     """Set by `changed`, the oldest first."""
 
     def __post_init__(self) -> None:
         check_fields(self, name=TEXT, rounds=NUMBER, kinds=LIST, options=DICT, work=FUNCTION, unfit=FUNCTION)
         self._check_nodes()
+        if self.policy is not None:
+            self._check_policy()
         if self.is_event_driven:
             object.__setattr__(self, "rounds", 0)
         if isinstance(self.kinds, str) or not all(isinstance(kind, str) for kind in self.kinds):
@@ -176,7 +187,7 @@ class Protocol:
                     f"Protocol(tx, rx) needs a subclass of {name}, Batch{name} or Event{name}, "
                     f"not {shown(given)}."
                 )
-        if getattr(self.tx, "__abstractmethods__", None):
+        if set(getattr(self.tx, "__abstractmethods__", ())) - ({"decide"} if self._observes else set()):
             raise InputError(
                 f"{self.tx.__name__} needs a method decide(self, inbox) that returns a candidate."
             )
@@ -192,6 +203,28 @@ class Protocol:
                 raise InputError(f"controller needs a subclass of Controller, not {shown(self.controller)}.")
             if not self.is_event_driven:
                 raise InputError("A controller needs event-driven nodes. Subclass EventTx and EventRx.")
+
+    def _check_policy(self) -> None:
+        check_fields(self, policy=FUNCTION)
+        if self.is_event_driven:
+            raise InputError(
+                f"{self.tx.__name__} is event-driven, so it has no one decision that an agent could make. "
+                "Give a round-based protocol, or none."
+            )
+        if not self._observes:
+            raise InputError(
+                f"{self.tx.__name__} gives an agent nothing to observe. In a subclass, add a method "
+                "observe(self, inbox) that returns a vector of numbers. Or leave the protocol out."
+            )
+
+    @property
+    def _observes(self) -> bool:
+        return callable(getattr(self.tx, "observe", None))
+
+    @property
+    def only_observes(self) -> bool:
+        """Whether it has neither a `decide` nor a policy, and so can be played only in an environment."""
+        return self.policy is None and isabstract(self.tx)
 
     @property
     def is_event_driven(self) -> bool:

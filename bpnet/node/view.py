@@ -41,6 +41,8 @@ class Site:
     users: Ints
     """[B, N] how many users the RX of each edge has."""
     links: Links = field(repr=False)
+    last_action: Ints = field(init=False, repr=False)
+    """[B] what was last chosen for TXs that are agents. It alone changes in the course of a drop."""
 
     def __post_init__(self) -> None:
         self.link = frozen(self.neighbours)[:, 0]

@@ -42,6 +42,9 @@ class BatchStepper(Stepper):
             self.checked_patterns(node.decide(inbox), at.site, at.site.link.shape) for node, at, inbox in mail
         ]
 
+    def _observe(self, mail_of: int) -> Iterator[tuple[Any, tuple[int, ...]]]:
+        return ((node.observe(inbox), at.site.link.shape) for node, at, inbox in self._with_mail(mail_of))
+
     def _with_mail(self, round: int) -> Iterator[tuple[Any, Group, Inbox]]:
         arrivals: list[list[Arrival]] = [[] for _ in self.groups]
         for kind, sent, ports, arrays in sorted(self.frame_receiver.arrays(round), key=lambda each: each[1]):

@@ -6,7 +6,7 @@ from bpnet.emulator.decisions import Decisions
 from bpnet.emulator.engine import Engine, SlotRecord
 from bpnet.emulator.host_group import HostGroup, LocalHostGroup
 from bpnet.emulator.rounds.clock import Clock
-from bpnet.emulator.rounds.dispatcher import Dispatcher
+from bpnet.emulator.rounds.dispatcher import Coordination, Dispatcher
 from bpnet.emulator.scheme import Job
 from bpnet.model.arrays import Mask
 from bpnet.model.links import Outcome
@@ -23,7 +23,7 @@ class RoundEngine(Engine):
 
     def play(self, slot: int, traced: Mask | None, watched: Mask | None) -> tuple[SlotRecord, Outcome]:
         if slot % self._hold_slots == 0:
-            patterns, frames, shown, sent_bytes = self._nodes.coordinate(slot, traced, watched)
+            patterns, frames, shown, sent_bytes = self._coordinate(slot, traced, watched)
             timing = self._clock.charge(slot, sent_bytes)
             self._decisions.add(patterns, timing.first_slots)
             frames = self._clock.stamped(frames, timing.half_rounds)
@@ -33,3 +33,6 @@ class RoundEngine(Engine):
         outcome = self._nodes.score(slot, record.choices)
         share = self.spent.data_share[:, slot].repeat(self._episode.users.per_drop)
         return record, outcome._replace(rates=outcome.rates * share)
+
+    def _coordinate(self, slot: int, traced: Mask | None, watched: Mask | None) -> Coordination:
+        return self._nodes.coordinate(slot, traced, watched)

@@ -18,6 +18,7 @@ from bpnet.emulator.engine import ShownValues
 from bpnet.emulator.failures import ERRORS_OF_SHAPE, Failure, Stuck, explain, users_problem
 from bpnet.emulator.host import FrameBatch, Host, HostCounters
 from bpnet.emulator.placement import Placement, Shard, wire
+from bpnet.emulator.rounds.agents import Agents
 from bpnet.emulator.rounds.batch_stepper import BatchStepper
 from bpnet.emulator.rounds.plain_stepper import PlainStepper
 from bpnet.emulator.rounds.planning import static_patterns
@@ -68,6 +69,7 @@ class RoundHost(Host):
         super().__init__(keeps_output)
         self._steppers: dict[Role, Stepper] = {}
         self._standby: Stepper | None = None
+        self._agents: Agents | None = None
 
     def begin(self, index: int, *shipped: Callable[[], tuple[Job, Placement]]) -> HostInfo:
         job, placement = shipped[0]()
@@ -95,6 +97,8 @@ class RoundHost(Host):
         }
         for role, shard in self._shards.items():
             self._steppers[role] = self._stepper(getattr(protocol, role), shard)
+        if protocol and protocol.policy is not None and "tx" in self._steppers:
+            self._agents = Agents(self._steppers["tx"], protocol.policy)
         self._disturbers = np.flatnonzero(np.bincount(region.scored.tx))
         edges, planned = region.graph, own["rx"][region.graph.rx] & bool(air and not air.turns)
         return HostInfo(
@@ -130,7 +134,7 @@ class RoundHost(Host):
             with self._running(partial(self._blame, stepper)):
                 if slot_input:
                     stepper.start(slot_input)
-                patterns = stepper.decide(self._job.scheme.rounds)
+                patterns = (self._agents or stepper).decide(self._job.scheme.rounds)
         if self._failure:
             return self._failure
         output = SlotOutput(patterns, [], {}, [], {}, self._take_output())
@@ -142,6 +146,10 @@ class RoundHost(Host):
             if self._job.conditions.is_timed_by_frames:
                 output.sent_bytes[role] = each.frame_sender.sent_bytes()
         return output
+
+    def agents(self) -> Agents | None:
+        """Its TXs, if a policy decides for them. Only an environment asks, and its host is in its process."""
+        return self._agents
 
     def stand_by(self, slot_input: SlotInput) -> SlotOutput | Failure:
         """What the TXs play while no decision has arrived."""

@@ -1,6 +1,7 @@
 """The nodes of one role on one host, in either form of the node API."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -70,9 +71,13 @@ class Stepper(ABC):
 
     def decide(self, rounds: int) -> Ints:
         """Give [nodes, K] the slot patterns of the TXs."""
-        self.round = rounds + 1
-        self.frame_receiver.receive(rounds, self.slot_input.traced)
+        self._end_rounds(rounds)
         return stacked(self._decide(rounds))
+
+    def observe(self, rounds: int) -> Iterator[tuple[Any, tuple[int, ...]]]:
+        """In place of `decide`, give what each TX object observes, and the leading axes that are due."""
+        self._end_rounds(rounds)
+        return self._observe(rounds)
 
     def dismiss(self) -> None:
         self.nodes = []
@@ -105,6 +110,10 @@ class Stepper(ABC):
             )
         return patterns
 
+    def _end_rounds(self, rounds: int) -> None:
+        self.round = rounds + 1
+        self.frame_receiver.receive(rounds, self.slot_input.traced)
+
     @abstractmethod
     def _start(self) -> None: ...
 
@@ -113,3 +122,6 @@ class Stepper(ABC):
 
     @abstractmethod
     def _decide(self, mail_of: int) -> list[Ints]: ...
+
+    @abstractmethod
+    def _observe(self, mail_of: int) -> Iterator[tuple[Any, tuple[int, ...]]]: ...

@@ -1,0 +1,1 @@
+"""Reinforcement learning: environments that step the emulator, and policies that run as protocols."""
