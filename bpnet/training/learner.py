@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from bpnet.model.arrays import Floats, Mask
-from bpnet.protocols.glance import frames
+from bpnet.model.arrays import Mask
 from bpnet.protocols.glance.features import Features, features
-from bpnet.protocols.glance.memory import Memory, level
+from bpnet.protocols.glance.memory import Memory
 from bpnet.protocols.glance.network import OUTPUTS, shapes, think
 from bpnet.training.rollouts import SCENARIOS, SEED, Rollout
 
@@ -83,11 +82,7 @@ class Learner:
 
 def _deliver(rollout: Rollout, words: Any, sender: Memory, listener: Memory, heard: Mask) -> Any:
     """[rows, Z, N, words] what the listeners now hold."""
-    said: Floats = words.detach().numpy().astype(float)
-    sent = frames.pack(sender.weight, level(sender.expected[..., 0]), said)
-    heard = heard & sender.audible()[rollout.neighbours]
-    listener.hear(heard, *frames.unpack(sent[rollout.neighbours], rollout.bands))
-    sender.said = said
+    heard = rollout.deliver(words.detach().numpy().astype(float), sender, listener, heard)
     arrived = (words - words.detach()).index_select(0, _tensor(rollout.neighbours.ravel()))
     arrived = arrived.reshape(*heard.shape, *words.shape[1:]).swapaxes(1, 2)
     return _tensor(listener.words) + arrived * _tensor(heard[:, None, :, None])

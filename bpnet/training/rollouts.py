@@ -13,6 +13,7 @@ import numpy as np
 
 import bpnet
 from bpnet.model.arrays import Complexes, Floats, Mask
+from bpnet.protocols.glance import frames
 from bpnet.protocols.glance.memory import Memory, level
 
 SEED = 2000
@@ -152,6 +153,14 @@ class Rollout:
             lost = self.rng.random(self.neighbours.shape) < self.loss[:, None]
             heard.append((gains.mean(axis=1) >= self.threshold[:, None]) & ~lost)
         return heard[0], heard[1]
+
+    def deliver(self, words: Floats, sender: Memory, listener: Memory, decodable: Mask) -> Mask:
+        """Send these words [rows, Z, WORDS] in frames, and give [rows, N] whom the listeners heard."""
+        sent = frames.pack(sender.weight, level(sender.expected[..., 0]), words)
+        heard = decodable & sender.audible()[self.neighbours]
+        listener.hear(heard, *frames.unpack(sent[self.neighbours], self.bands))
+        sender.said = words
+        return heard
 
     def settle(self, on: Mask) -> Floats:
         """Play the hold, and give [rows, Z] what each TX adds to the weighted sum rate by being on.
