@@ -10,7 +10,7 @@ from tests.benchmarks.measuring import Row
 from tests.environments.talkers import BATCH
 
 DROPS, LINKS, SLOTS, REPEATS = 256, 5, 100, 3
-ON_THE_AIR = {"slots": SLOTS, "channel.medium": "air"}
+SILENT, ON_THE_AIR = {"slots": SLOTS}, {"slots": SLOTS, "channel.medium": "air"}
 
 
 class ObservingTx(bpnet.GaussianTx):
@@ -24,13 +24,13 @@ CASES = (
     ("one light round", BATCH, BATCH),
     ("two of gaussian", GAUSSIAN, GAUSSIAN),
 )
-"""A name, the environment's protocol, and the run's. All decide in every slot, on the air."""
+"""A name, the environment's protocol, and the run's. All decide in every slot."""
 
 
 def episode_seconds(protocol):
     actions = np.random.default_rng(0).integers(2, size=(SLOTS, DROPS, LINKS))
     began = time.process_time()
-    env = bpnet.vector_env("femto-onoff", DROPS, protocol, ON_THE_AIR if protocol else {"slots": SLOTS})
+    env = bpnet.vector_env("femto-onoff", DROPS, protocol, ON_THE_AIR if protocol else SILENT)
     env.reset()
     for each in actions:
         env.step(each)
@@ -38,7 +38,7 @@ def episode_seconds(protocol):
 
 
 def run_seconds(scheme):
-    changes = {"drops": DROPS, **ON_THE_AIR}
+    changes = {"drops": DROPS, **(SILENT if scheme == "reuse-1" else ON_THE_AIR)}
     with tempfile.TemporaryDirectory() as out:
         began = time.process_time()
         bpnet.run("femto-onoff", set=changes, schemes=[scheme], out=out, backend="local", report=False)
