@@ -80,6 +80,7 @@ def load_study(
     schemes: SchemeChoice = (),
     problem: ProblemSource | None = None,
     changed_by: Sequence[Flag] = (Flag.SET,),
+    adapted: Callable[[Scheme], Scheme] = lambda scheme: scheme,
 ) -> Study:
     """Raise InputError for whatever would stop the study. `changed_by` says where the overrides came from."""
     notes: list[str] = []
@@ -132,6 +133,7 @@ def load_study(
             spec, protocol, settings = entry_of(name, scenario.schemes)
             own = schema.overrides_in(settings)
             scheme = make_scheme(name, protocol or spec, {k: v for k, v in settings.items() if k not in own})
+            scheme = adapted(scheme)  # An environment puts its agents in, before the scheme is checked.
         _check_overrides(name, own, place)
         with at(place(("schemes", name))):
             its_own = scenario.model_copy(update={"schemes": {name: own}}).of_scheme(name)

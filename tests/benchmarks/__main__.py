@@ -14,6 +14,7 @@ PARTS = (
     "air",
     "cells",
     "events",
+    "environments",
     "scaling",
     "ranking",
     "accord",

@@ -73,6 +73,10 @@ class PlainStepper(Stepper):
         decided = ((node.decide(inboxes.get(index, [])), view.site) for index, node, view, _ in self._each())
         return [self.checked_patterns(choice, site, ()) for choice, site in decided]
 
+    def _observe(self, mail_of: int) -> Iterator[tuple[Any, tuple[int, ...]]]:
+        inboxes = self.frame_receiver.messages(mail_of)
+        return ((node.observe(inboxes.get(index, [])), ()) for index, node, _, _ in self._each())
+
     def _each(self) -> Iterator[tuple[int, Any, View, int]]:
         for group, view in zip(self.groups, self.views, strict=True):
             for row, index in enumerate(range(group.nodes.start, group.nodes.stop)):

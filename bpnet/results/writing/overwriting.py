@@ -28,7 +28,7 @@ _DRAWN = {
 }
 """For each kind of drawing, what bpnet's always hold, and what they never hold."""
 _RUN_FIGURES = "rate-cdf|utility-cdf|quality-bytes|quality-rounds|rate-time"
-_SCHEME_FIGURES = "map|messages|sequence|timeline|beliefs"
+_SCHEME_FIGURES = "map|messages|sequence|timeline|beliefs|events"
 _SWEEP_FIGURES = (
     "(net_)?geomean_rate|(mean|net)_sum_rate|share_of_(optimum|first_point)|bytes_per_slot"
     "|throughput_mbps|mean_backlog_packets|mean_delay_ms|delay_percentile_95"

@@ -54,7 +54,8 @@ class Meter:
 
     def watching(self, protocol: Protocol) -> Protocol:
         """The protocol with nodes that tell this meter when a step begins and ends."""
-        return replace(protocol, tx=self._watched("tx", protocol.tx), rx=self._watched("rx", protocol.rx))
+        tx = self._watched("tx", protocol.tx, "decide" if protocol.policy is None else "observe")
+        return replace(protocol, tx=tx, rx=self._watched("rx", protocol.rx))
 
     def turn(self, site: str, elements: int = 0) -> bool:
         self.operations += 1
@@ -103,7 +104,7 @@ class Meter:
     def _drawn(self, site: str, items: Iterator[T]) -> Iterator[T]:
         return (item for item in items if self.turn(site))
 
-    def _watched(self, role: Role, node_class: type) -> Any:
+    def _watched(self, role: Role, node_class: type, last: str = "decide") -> Any:
         def announcing(method: Callable[..., Any]) -> Callable[..., Any]:
             def announced(node: object, *args: Any) -> Any:
                 if self._in_step:
@@ -118,7 +119,7 @@ class Meter:
 
             return announced
 
-        names = [name for name in ("__init__", "start", "step", "decide") if hasattr(node_class, name)]
+        names = [name for name in ("__init__", "start", "step", last) if hasattr(node_class, name)]
         methods = {name: announcing(getattr(node_class, name)) for name in names}
         return type(node_class.__name__, (node_class,), methods)
 
