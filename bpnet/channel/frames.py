@@ -8,7 +8,7 @@ been checked against it. The bytes are the same as those of frames packed one by
 """
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import msgpack
@@ -23,6 +23,8 @@ from bpnet.model.arrays import Ints
 
 _ADDRESSES = ((2**7, b"", 1), (2**8, b"\xcc", 1), (2**16, b"\xcd", 2), (2**32, b"\xce", 4))
 """For networks of up to so many addresses: msgpack's marker, and the bytes of an address."""
+_message = partial(tuple.__new__, Message)
+"""It skips the constructor, which costs as much as unpacking a small frame does."""
 
 
 class _Template(NamedTuple):
@@ -64,6 +66,12 @@ class Codec:
     def decode(self, frame: bytes) -> Message:
         code, sender, *to, round, payload = self.payloads.unpack(frame)
         return Message(self._name(code), sender, to[0] if to else None, round, payload)
+
+    def decode_each(self, frames: bytes) -> Iterator[Message]:
+        """Decode frames that lie end to end, as `decode` would."""
+        for frame in self.payloads.unpack_each(frames):
+            kind = frame[0] if isinstance(frame[0], str) else self.kinds[frame[0]]
+            yield _message((kind, frame[1], frame[2] if len(frame) == 5 else None, frame[-2], frame[-1]))
 
     def decode_event(self, frame: bytes, links: int) -> Message:
         """Decode a frame that has no round, and whose numbers are those of addresses."""

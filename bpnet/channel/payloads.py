@@ -5,6 +5,7 @@ import math
 import pickle
 import struct
 import zlib
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -54,6 +55,14 @@ class Payloads:
     def unpack(self, data: bytes) -> Any:
         """Lists arrive as tuples, and numpy scalars as Python numbers. An unknown record is a tuple."""
         return _unpack(data, ext_hook=self._unpack_extension)
+
+    def unpack_each(self, data: bytes) -> Iterator[Any]:
+        """Unpack values that lie end to end."""
+        reader = msgpack.Unpacker(
+            use_list=False, strict_map_key=False, ext_hook=self._unpack_extension, max_buffer_size=len(data)
+        )
+        reader.feed(data)
+        return reader
 
     def _plain(self, value: Any, where: str, depth: int) -> Any:
         if isinstance(value, float) and self.bits == 64 and value == value:

@@ -8,6 +8,7 @@ Invariants:
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgpack
@@ -21,6 +22,8 @@ from bpnet.channel.medium import NEVER
 from bpnet.channel.messages import Message
 from bpnet.channel.ports import Ports
 from bpnet.model.arrays import Ints, Mask
+
+_IN_ORDER = attrgetter("round", "sender")
 
 
 class Unheard(NamedTuple):
@@ -102,16 +105,15 @@ class FrameReceiver:
         """What arrives in that round, decoded frame by frame, for each node that has mail."""
         inboxes: dict[int, list[Message]] = defaultdict(list)
         heard: dict[tuple[str, int], list[int]] = defaultdict(list)
-        for _, length, frames, ports in self._waiting.pop(round, ()):
-            nodes = self._ports.node[ports].tolist()
-            for k, (port, node) in enumerate(zip(ports.tolist(), nodes, strict=True)):
-                message = self._codec.decode(frames[k * length : (k + 1) * length])
+        for _, _, frames, ports in self._waiting.pop(round, ()):
+            nodes, messages = self._ports.node[ports].tolist(), self._codec.decode_each(frames)
+            for port, node, message in zip(ports.tolist(), nodes, messages, strict=True):
                 inboxes[node].append(message)
                 heard[message.kind, message.round].append(port)
         for (kind, sent), at in heard.items():
             self._book(kind, sent, np.array(at))
         for inbox in inboxes.values():
-            inbox.sort(key=lambda message: (message.round, message.sender))
+            inbox.sort(key=_IN_ORDER)
         return inboxes
 
     def _unpacked(self) -> tuple[list[Any], list[Ints]]:

@@ -27,13 +27,19 @@ class PlainLine(Protocol):
     def show(self, name: str, values: ArrayLike) -> None: ...
 
 
-def per_slot(make: Callable[[Any], T]) -> Known[T]:
-    def read(node: Any) -> T:
-        if make not in node._cache:
-            node._cache[make] = make(node)
-        return node._cache[make]
+class _PerSlot(Known[T]):
+    """It is worked out when a node first asks for it in a slot."""
 
-    return Known(read)
+    def __get__(self, node: Any, owner: object = None) -> T:
+        if node is None:
+            return self  # type: ignore[return-value]
+        if (value := node._cache.get(self)) is None:
+            value = node._cache[self] = self._read(node)
+        return value
+
+
+def per_slot(make: Callable[[Any], T]) -> Known[T]:
+    return _PerSlot(make)
 
 
 def _by_link(node: Any, values: Any) -> dict[int, Any]:
