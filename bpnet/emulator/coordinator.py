@@ -26,7 +26,7 @@ class Recorder:
     """A recorder watches one attempt at one batch, beside its coordinator. This one asks for nothing."""
 
     def wants(self, episode: Episode, slot: int) -> tuple[Mask | None, Mask | None]:
-        """[rows] whose frames to trace, and whose shown values to keep."""
+        """[rows] whose frames and shown values to trace, and whose shown values to check and keep."""
         return None, None
 
     def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:

@@ -87,7 +87,7 @@ class Engine(ABC):
     def play(self, slot: int, traced: Mask | None, watched: Mask | None) -> tuple[SlotRecord, Outcome]:
         """Play the slot that the episode has opened. The outcome's rates are those that were delivered.
 
-        The masks [rows] say whose frames to trace, and whose shown values to keep.
+        The masks [rows] are those that `Recorder.wants` gives.
         """
 
     def counts(self, last: bool = False) -> Counts:

@@ -19,9 +19,9 @@ class SlotInput(NamedTuple):
     feedback: Floats
     """That of the nodes' own users, packed, node after node."""
     traced: Mask | None
-    """[rows] whose frames are recorded, whichever host holds them."""
+    """[rows] whose frames and shown values are recorded, whichever host holds them."""
     watched: Mask | None
-    """[nodes] whose shown values are kept."""
+    """[nodes] whose shown values are checked and kept."""
 
 
 class Group(NamedTuple):

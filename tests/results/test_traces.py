@@ -148,6 +148,39 @@ def test_shown_values_of_the_traced_slots_are_printed_among_the_frames(tmp_path,
     assert len(list(chosen_records(tmp_path, Filter()))) == 4
 
 
+class ChattyTx(bpnet.Tx):
+    def decide(self, inbox):
+        odd = ["text", None, [[1], [1, 2]], 1j, 10**30, np.longdouble(2)]
+        self.show("note", odd[self.slot] if self.slot or self._view.site.drop[self._row] else 1)
+        return 1
+
+
+class ChattyBatchTx(bpnet.BatchTx):
+    def decide(self, inbox):
+        self.show("note", 7 if self.slot else self.link)
+        return np.ones_like(self.link)
+
+
+@pytest.mark.parametrize(
+    ("tx", "kept"), [(ChattyTx, [(0, 0, 1), (0, 5, 2), (1, 5, 2)]), (ChattyBatchTx, [(0, 0, 0), (1, 0, 0)])]
+)
+def test_a_protocol_that_runs_without_a_trace_runs_with_one_whatever_it_shows(tmp_path, tx, kept):
+    chatty = bpnet.Protocol(tx, bpnet.Rx, name="chatty", rounds=0)
+    traced(tmp_path, [chatty], drops=2, slots=6, network={"links": 1})
+    records = chosen_records(tmp_path, Filter(kinds=["shown"]))
+    assert sorted((each.drop, each.slot, each.values) for each in records) == kept
+
+
+def test_what_the_report_would_draw_must_be_numbers(tmp_path):
+    class WordyTx(bpnet.Tx):
+        def decide(self, inbox):
+            self.show("note", "text")
+            return 1
+
+    with pytest.raises(bpnet.RunError, match="takes real numbers"):
+        traced(tmp_path, [bpnet.Protocol(WordyTx, bpnet.Rx, name="wordy", rounds=0)], drops=1, slots=1)
+
+
 def test_a_trace_changes_neither_the_sample_nor_the_rates(tmp_path):
     """The sample keeps 64 links of the first drop, and the trace watches all links of all drops."""
     scenario = {"drops": 2, "network": {"links": 70}, "schemes": {"first-order": {"rounds": 1}}}

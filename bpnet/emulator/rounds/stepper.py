@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bpnet.channel.air import ReceiverModel
 from bpnet.channel.frames import Codec
@@ -87,15 +88,19 @@ class Stepper(ABC):
             raise BrokenRule("A node can send only from step(): nobody is listening at any other time.")
 
     def keep_shown(self, name: str, nodes: slice, values: Any) -> None:
-        watched = self.slot_input.watched
-        if watched is not None and watched[nodes].any():
-            values = np.asarray(values)
-            if values.dtype.kind not in "fiub" or values.shape[:1] != watched[nodes].shape:
-                raise BrokenRule(f"show('{name}') takes real numbers, with a leading axis in the batch form.")
-            rows = self.ports.rows[nodes][watched[nodes]]
-            self.shown.append(
-                ShownValues(self.ports.role, self.round, str(name), rows, values[watched[nodes]])
-            )
+        """Only a watched node must show numbers. A trace passes over the rest, and so never ends a run."""
+        watched, traced = self.slot_input.watched, self.slot_input.traced
+        if watched is None and traced is None:
+            return
+        rows = self.ports.rows[nodes]
+        watched = np.zeros(len(rows), bool) if watched is None else watched[nodes]
+        kept = watched if traced is None else watched | traced[rows]
+        if not kept.any():
+            return
+        if (numbers := _real_numbers(values, len(rows))) is not None:
+            self.shown.append(ShownValues(self.ports.role, self.round, str(name), rows[kept], numbers[kept]))
+        elif watched.any():
+            raise BrokenRule(f"show('{name}') takes real numbers, with a leading axis in the batch form.")
 
     def checked_patterns(self, given: Any, site: Site, shape: tuple[int, ...]) -> Ints:
         """Give [nodes, K] from what `decide` returned. `shape` is that of one candidate for each node."""
@@ -125,3 +130,14 @@ class Stepper(ABC):
 
     @abstractmethod
     def _observe(self, mail_of: int) -> Iterator[tuple[Any, tuple[int, ...]]]: ...
+
+
+def _real_numbers(given: Any, nodes: int) -> NDArray[Any] | None:
+    """Give [nodes, ...] numbers that a trace can hold, or None."""
+    try:
+        values = np.asarray(given)
+    except Exception:  # A user's object may raise anything when it is asked for an array.
+        return None
+    if values.dtype.kind not in "fiub" or values.shape[:1] != (nodes,):
+        return None
+    return values.astype(float) if values.dtype == np.longdouble else values

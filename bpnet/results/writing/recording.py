@@ -59,10 +59,10 @@ class BatchRecorder(Recorder):
         drops = self._traced_drops(episode, slot)
         traced = np.repeat(drops, episode.links) if drops.any() else None
         if not self._is_sample(episode, slot):
-            return traced, traced
+            return traced, None
         rows, central = np.arange(episode.rows), central_links(episode)
-        sampled, watched = np.isin(rows, central[:SAMPLE_FRAME_LINKS]), np.isin(rows, central)
-        return (sampled, watched) if traced is None else (sampled | traced, watched | traced)
+        sampled = np.isin(rows, central[:SAMPLE_FRAME_LINKS])
+        return sampled if traced is None else sampled | traced, np.isin(rows, central)
 
     def saw(self, episode: Episode, slot: int, decided: SlotRecord, rates: Floats) -> None:
         if self._tracing and (drops := self._traced_drops(episode, slot)).any():
