@@ -58,6 +58,22 @@ def test_slices_of_a_node_never_overlap_and_turns_end_with_the_coordination(tmp_
     assert moments == [each for each in everything if each["name"].startswith("moments")]
 
 
+def test_a_coordination_that_overruns_overlaps_no_other(tmp_path):
+    own = {"schemes.gaussian.channel.every_slots": 1, "schemes.gaussian.rounds": 9}
+    options = {"schemes": ["gaussian"], "trace": True, "report": False, "backend": "local"}
+    results = bpnet.run("femto-air", set={"drops": 1, "slots": 3, **own}, out=tmp_path / "out", **options)
+    frames = [each for each in exported(results, tmp_path / "air.json") if each.get("cat") == "frame"]
+    assert {each["ph"] for each in frames} == {"X", "i"}
+    bars = sorted((each["tid"], each["ts"], each["dur"]) for each in frames if each["ph"] == "X")
+    assert all(one[1] + one[2] < other[1] + 1e-6 for one, other in pairwise(bars) if one[0] == other[0])
+
+
+def test_no_two_tracks_share_an_id(mixed, tmp_path):  # noqa: F811
+    events = exported(mixed, tmp_path / "all.json")
+    tracks = {(each.get("tid", each["pid"]), each["process"], each["thread"]) for each in events}
+    assert len({number for number, _, _ in tracks}) == len(tracks)
+
+
 def test_filters_narrow_it_and_only_an_earlier_timeline_is_replaced(mixed, tmp_path):  # noqa: F811
     assert exported(mixed, tmp_path / "out.json", "--drop", 0)
     events = exported(mixed, tmp_path / "out.json", "--scheme", "co-sr", "--drop", 1, "--kind", "burst")

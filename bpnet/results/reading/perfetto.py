@@ -2,6 +2,7 @@
 
 Slices of one thread may not overlap. So only what is on the air, where a node sends one thing at a time,
 has a length. Everything else is an instant, or a counter.
+Perfetto takes ids for those of an operating system, so no two threads or processes share one.
 """
 
 import json
@@ -19,7 +20,7 @@ from bpnet.results.storage import atomically, reading
 from bpnet.results.traces import EventRecord, Frame, NodeRecord, ShownRecord, read_records
 from bpnet.scenario.bounds import usable_path
 
-_OPENING = b'{"otherData": {"source": "bpnet", "format": 1}, "displayTimeUnit": "ns", "traceEvents": ['
+_OPENING = b'{"otherData": {"source": "bpnet", "format": 1}, "traceEvents": ['
 _TOLD_BY_THE_TRACK = ("format", "scheme", "drop", "record", "kind", "role", "sender", "start_us", "end_us")
 
 
@@ -76,7 +77,8 @@ class _Tracks:
         node = (
             2 * self._links if fields["sender"] is None else 2 * fields["sender"] + (fields["role"] == "rx")
         )
-        track = {"pid": self._process(fields["drop"]), "tid": node + 1}
+        process = self._process(fields["drop"])
+        track = {"pid": process, "tid": process + 1 + node}
         yield from self._names(fields["drop"], node)
         if isinstance(record, EventRecord) and isinstance(record.event, TracedBusy):
             name = f"{name_of(address_of(node, self._links))} senses"
@@ -95,7 +97,8 @@ class _Tracks:
             if end_us is None
             else {"ph": "X", "dur": round(round(end_us, 3) - start_us, 3)}
         )
-        yield {**shape, "name": name, "cat": category, "ts": start_us, "args": args, **track}
+        # Some releases of Perfetto look for the time first, and fail at any \u escape that stands before it.
+        yield {**shape, "ts": start_us, "name": name, "cat": category, "args": args, **track}
 
     def of_rates(self, drops: list[int], slots: list[int]) -> Iterator[dict[str, Any]]:
         rates = self._results.array(self._scheme, "rates")
@@ -110,17 +113,20 @@ class _Tracks:
                 )
 
     def _process(self, drop: int) -> int:
-        index = self._results.schemes.index(self._scheme)
-        return 1 + (drop - self._scenario.first_drop) * len(self._results.schemes) + index
+        """Give its id. The ids that follow are those of its TXs, its RXs and its controller."""
+        schemes = self._results.schemes
+        index = (drop - self._scenario.first_drop) * len(schemes) + schemes.index(self._scheme)
+        return 1 + index * (2 * self._links + 2)
 
     def _names(self, drop: int, node: int | None) -> Iterator[dict[str, Any]]:
         """Name a drop's process and a node's thread, the first time that each is used."""
-        about = {"ph": "M", "pid": self._process(drop)}
+        process = self._process(drop)
+        about = {"ph": "M", "pid": process}
         if (drop, None) not in self._named:
             yield about | {"name": "process_name", "args": {"name": f"{self._scheme}, drop {drop}"}}
         if node is not None and (drop, node) not in self._named:
             name = name_of(address_of(node, self._links))
-            yield about | {"name": "thread_name", "tid": node + 1, "args": {"name": name}}
+            yield about | {"name": "thread_name", "tid": process + 1 + node, "args": {"name": name}}
         self._named |= {(drop, None), (drop, node)}
 
     def span(self, record: NodeRecord) -> tuple[float, float | None]:
@@ -141,7 +147,10 @@ class _Tracks:
         before = self._turn_bytes if turn == self._turn else 0.0
         self._turn, self._turn_bytes = turn, before + len(record.data) + air.header_bytes
         first_us = slot_start_us + record.start_us + air.preamble_us
-        return first_us + 8 * before / air.control_mbps, first_us + 8 * self._turn_bytes / air.control_mbps
+        start_us, end_us = (first_us + 8 * sent / air.control_mbps for sent in (before, self._turn_bytes))
+        # A frame that overruns its period would overlap those of the next.
+        period_us = self._scenario.channel.every_slots * self._slot_us
+        return start_us, end_us if end_us <= slot_start_us + period_us else None
 
     def _half_round_us(self, record: Frame | ShownRecord) -> float:
         """Give a time from the start of the slot to a record that has none.
