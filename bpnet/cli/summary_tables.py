@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bpnet.cli.terminal import NOT_COUNTED, print_table
-from bpnet.results.reading.run import Results, measured
+from bpnet.results.reading.run import Results, is_baseline, measured
 from bpnet.results.statistics import means
 from bpnet.results.statistics.means import Estimate
 from bpnet.results.statistics.measured import Measured, reference_of
@@ -92,8 +92,9 @@ def _net_of_overhead(scheme: Measured, entry: dict[str, Any]) -> Row:
     scenario, due, has_rounds = scheme.scenario, entry["messages"]["due"], entry["rounds"] > 0
     sends = has_rounds or entry.get("event_driven")
     heading = _mean(scheme) if scenario.traffic else f"delivered\n{_mean(scheme)}"
+    role = "central" if _is_central(scheme) else "baseline" if is_baseline(scheme) else None
     return {
-        "rounds": _rounds(entry) if sends else "central" if _is_central(scheme) else "baseline",
+        "rounds": _rounds(entry) if sends or not role else role,
         "hold\nslots": entry["hold_slots"] if has_rounds else "-",
         f"{heading}\nMbit/s": f"{entry[scenario.measure] * scenario.radio.bandwidth_mhz:.2f}",
         "takes\nms": f"{entry['coordination_ms']:.3f}" if has_rounds else "-",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bpnet.model.utilities import RATE_FLOOR
 from bpnet.report.measures import Measures
+from bpnet.results.reading.run import is_baseline
 from bpnet.results.statistics import means
 from bpnet.results.statistics.means import Estimate
 
@@ -139,6 +140,8 @@ def time_table(measures: Measures) -> list[Column]:
         else "central"
         if each.centralised
         else "baseline"
+        if is_baseline(each.measured)
+        else "no frames"
         for each in outcomes
     ]
     charged = [each.is_net and (each.entry["rounds"] or each.is_event_driven) for each in outcomes]

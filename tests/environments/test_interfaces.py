@@ -12,6 +12,9 @@ from gymnasium.wrappers.vector import DictInfoToList, RecordEpisodeStatistics
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import bpnet
+from bpnet.cli.summary_tables import print_summary
+from bpnet.report.measures import Measures
+from bpnet.report.tables import time_table
 from tests.environments.talkers import BATCH, PLAIN
 
 SHORT = {"slots": 3}
@@ -137,6 +140,17 @@ def test_a_policy_can_be_pickled_and_ranked(tmp_path):
     ranking = bpnet.rank(case, schemes=[policy], quick=True, out=tmp_path, backend="local", report=False)
     values = {row["scheme"]: row["value"] for row in ranking.table()}
     assert values["policy"] == values["reuse-1"]
+
+
+def test_a_policy_that_sends_nothing_is_not_called_a_baseline(tmp_path, capsys):
+    schemes = ["reuse-1", "exhaustive", bpnet.policy(lambda seen: seen[:, 0] > 0)]
+    options = {"out": tmp_path, "backend": "local", "report": False}
+    results = bpnet.run("femto-air", set={"drops": 1, "slots": 1}, schemes=schemes, **options)
+    print_summary(results)
+    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()]
+    assert all(row in rows for row in (["reuse-1", "baseline"], ["exhaustive", "central"], ["policy", "0"]))
+    roles = time_table(Measures(results))[0].cells
+    assert [cell.text for cell in roles] == ["baseline", "central", "no frames"]
 
 
 @pytest.mark.slow

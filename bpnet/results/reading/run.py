@@ -12,6 +12,7 @@ from bpnet.arguments import PATH, TEXT, checked
 from bpnet.errors import InputError, check_format, shown, suggest
 from bpnet.model.arrays import Floats, Ints
 from bpnet.node.protocol import MAX_ROUNDS
+from bpnet.protocols.baselines import REUSE_1, REUSE_3, SERVING_ONLY, SOFT_REUSE
 from bpnet.results.reading import display, export
 from bpnet.results.statistics import resampling
 from bpnet.results.statistics.means import Estimate
@@ -170,6 +171,11 @@ def measured(results: Results, scheme: str) -> Measured:
     results.path(scheme, "")  # It refuses an unknown name.
     with reading(results.folder / "scenario.toml"):
         return Measured(scheme, results._checked, partial(results.array, scheme))
+
+
+def is_baseline(scheme: Measured) -> bool:
+    """A policy, or a user's protocol without rounds, sends nothing either, but is no baseline."""
+    return scheme.protocol in (each.name for each in (REUSE_1, REUSE_3, SERVING_ONLY, SOFT_REUSE))
 
 
 def estimates(results: Results, scheme: str) -> dict[str, Estimate]:
