@@ -1,5 +1,6 @@
 """Many drops at once, as a Gymnasium vector environment. Each drop is one of its sub-environments."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from bpnet.environments.episodes import Episodes, Info
+from bpnet.errors import InputError
 from bpnet.model.arrays import Floats, Mask
 from bpnet.node.protocol import Observations
 
@@ -25,7 +27,9 @@ class DropsEnv(VectorEnv[Observations, Any, Any]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Observations, Info]:
-        """Begin the first drops of that seed, or else the next drops. There are no options."""
+        """Begin the first drops of that seed, or else the next drops. All drops begin together."""
+        if isinstance(options, Mapping) and not np.all(options.get("reset_mask", True)):
+            raise InputError("All drops begin and end together, so leave the option reset_mask out.")
         observations, info = self._episodes.reset(seed)
         super().reset(seed=None if seed is None else int(seed))
         return observations, self._with_masks(info)

@@ -57,6 +57,13 @@ def test_a_seed_begins_at_its_first_drop_and_each_reset_goes_on():
         assert one.reset(seed=seed)[0]["tx3"][4] == pytest.approx(own[drop, 3])
 
 
+def test_a_reset_of_some_drops_is_refused():
+    env = bpnet.vector_env("femto-air", 2)
+    assert env.reset(options={"reset_mask": np.array([True, True])})[1]["drop"].tolist() == [0, 1]
+    with pytest.raises(bpnet.InputError, match="reset_mask"):
+        env.reset(options={"reset_mask": np.array([True, False])})
+
+
 def test_the_default_observation_by_hand(tmp_path):
     """TX 0 reaches five other RXs, TX 1 reaches one, and the rest reach none."""
     gains = np.diag([63.0, 15, 7, 7, 7, 7])
