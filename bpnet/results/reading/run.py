@@ -175,7 +175,7 @@ def measured(results: Results, scheme: str) -> Measured:
 
 def is_baseline(scheme: Measured) -> bool:
     """A policy, or a user's protocol without rounds, sends nothing either, but is no baseline."""
-    return scheme.protocol in (each.name for each in (REUSE_1, REUSE_3, SERVING_ONLY, SOFT_REUSE))
+    return scheme.protocol in (REUSE_1.name, REUSE_3.name, SERVING_ONLY.name, SOFT_REUSE.name)
 
 
 def estimates(results: Results, scheme: str) -> dict[str, Estimate]:
