@@ -12,6 +12,9 @@ from gymnasium.wrappers.vector import DictInfoToList, RecordEpisodeStatistics
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import bpnet
+from bpnet.cli.summary_tables import print_summary
+from bpnet.report.measures import Measures
+from bpnet.report.tables import time_table
 from tests.environments.talkers import BATCH, PLAIN
 
 SHORT = {"slots": 3}
@@ -52,6 +55,13 @@ def test_a_seed_begins_at_its_first_drop_and_each_reset_goes_on():
         np.testing.assert_allclose(many.reset(seed=seed)[0][..., 4], own[first : first + 2], rtol=1e-6)
     for seed, drop in ((9, 0), (None, 1), (None, 2), (9, 0)):
         assert one.reset(seed=seed)[0]["tx3"][4] == pytest.approx(own[drop, 3])
+
+
+def test_a_reset_of_some_drops_is_refused():
+    env = bpnet.vector_env("femto-air", 2)
+    assert env.reset(options={"reset_mask": np.array([True, True])})[1]["drop"].tolist() == [0, 1]
+    with pytest.raises(bpnet.InputError, match="reset_mask"):
+        env.reset(options={"reset_mask": np.array([True, False])})
 
 
 def test_the_default_observation_by_hand(tmp_path):
@@ -137,6 +147,17 @@ def test_a_policy_can_be_pickled_and_ranked(tmp_path):
     ranking = bpnet.rank(case, schemes=[policy], quick=True, out=tmp_path, backend="local", report=False)
     values = {row["scheme"]: row["value"] for row in ranking.table()}
     assert values["policy"] == values["reuse-1"]
+
+
+def test_a_policy_that_sends_nothing_is_not_called_a_baseline(tmp_path, capsys):
+    schemes = ["reuse-1", "exhaustive", bpnet.policy(lambda seen: seen[:, 0] > 0)]
+    options = {"out": tmp_path, "backend": "local", "report": False}
+    results = bpnet.run("femto-air", set={"drops": 1, "slots": 1}, schemes=schemes, **options)
+    print_summary(results)
+    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()]
+    assert all(row in rows for row in (["reuse-1", "baseline"], ["exhaustive", "central"], ["policy", "0"]))
+    roles = time_table(Measures(results))[0].cells
+    assert [cell.text for cell in roles] == ["baseline", "central", "no frames"]
 
 
 @pytest.mark.slow
