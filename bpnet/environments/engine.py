@@ -22,7 +22,7 @@ def for_agents(scheme: Scheme) -> Scheme:
             f"'{scheme.name}' is a centralised search, so it has no TX that an agent could decide for. "
             "Give a round-based protocol, or none."
         )
-    return replace(scheme, protocol=replace(scheme.protocol, policy=_undecided))
+    return replace(scheme, protocol=replace(scheme.protocol, agent_policy=_undecided))
 
 
 def _undecided(observations: Observations) -> Ints:

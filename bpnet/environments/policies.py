@@ -19,4 +19,4 @@ def policy(function: Policy, protocol: str | Path | Protocol | None = None) -> P
     """
     spec = str(protocol) if isinstance(protocol, Path) else protocol
     observing = OBSERVER if spec is None else load_protocol(spec)
-    return observing.changed(name="policy", summary="A policy decides for each TX.", policy=function)
+    return observing.changed(name="policy", summary="A policy decides for each TX.", agent_policy=function)

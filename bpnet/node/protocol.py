@@ -151,7 +151,7 @@ class Protocol:
     """Of (node, kind, new, old): which frames go, given their numbers [..., K] and the last ones sent."""
     pattern: Callable[[int], Floats] | None = None
     """For a number of bands, [sectors, bands] the shares of power that replace each cell's candidates."""
-    policy: Policy | None = None
+    agent_policy: Policy | None = None
     """It decides in place of `decide`, from what the TXs return from `observe`. `bpnet.policy` sets it."""
     ancestors: tuple[Ancestor, ...] = field(default=(), repr=False, compare=False)
     """Set by `changed`, the oldest first."""
@@ -159,7 +159,7 @@ class Protocol:
     def __post_init__(self) -> None:
         check_fields(self, name=TEXT, rounds=NUMBER, kinds=LIST, options=DICT, work=FUNCTION, unfit=FUNCTION)
         self._check_nodes()
-        if self.policy is not None:
+        if self.agent_policy is not None:
             self._check_policy()
         if self.is_event_driven:
             object.__setattr__(self, "rounds", 0)
@@ -205,7 +205,7 @@ class Protocol:
                 raise InputError("A controller needs event-driven nodes. Subclass EventTx and EventRx.")
 
     def _check_policy(self) -> None:
-        check_fields(self, policy=FUNCTION)
+        check_fields(self, agent_policy=FUNCTION)
         if self.is_event_driven:
             raise InputError(
                 f"{self.tx.__name__} is event-driven, so it has no one decision that an agent could make. "
@@ -224,7 +224,7 @@ class Protocol:
     @property
     def only_observes(self) -> bool:
         """Whether it has neither a `decide` nor a policy, and so can be played only in an environment."""
-        return self.policy is None and isabstract(self.tx)
+        return self.agent_policy is None and isabstract(self.tx)
 
     @property
     def is_event_driven(self) -> bool:

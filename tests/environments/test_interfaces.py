@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from dataclasses import dataclass
 
 import cloudpickle
 import numpy as np
@@ -179,6 +180,16 @@ def test_a_tx_reads_its_last_action_unless_it_has_its_own():
         env = bpnet.vector_env("femto-air", 1, protocol, {"network.links": 2})
         assert (env.reset()[0][..., 2] == first).all()
         assert env.step([[1, 0]])[0][0, :, 2].tolist() == second
+
+
+def test_a_subclass_of_protocol_keeps_its_own_policy(run):
+    @dataclass(frozen=True)
+    class Mine(bpnet.Protocol):
+        policy: str = "greedy"
+
+    mine, changes = Mine(PLAIN.tx, PLAIN.rx, name="mine", rounds=1), {"drops": 1, "slots": 2}
+    np.testing.assert_array_equal(run("femto-air", mine, changes)[0], run("femto-air", PLAIN, changes)[0])
+    assert mine.policy == "greedy"
 
 
 def test_without_the_extra_a_policy_runs_and_the_environments_name_the_cure(tmp_path):

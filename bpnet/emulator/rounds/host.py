@@ -97,8 +97,8 @@ class RoundHost(Host):
         }
         for role, shard in self._shards.items():
             self._steppers[role] = self._stepper(getattr(protocol, role), shard)
-        if protocol and protocol.policy is not None and "tx" in self._steppers:
-            self._agents = Agents(self._steppers["tx"], protocol.policy)
+        if protocol and protocol.agent_policy is not None and "tx" in self._steppers:
+            self._agents = Agents(self._steppers["tx"], protocol.agent_policy)
         self._disturbers = np.flatnonzero(np.bincount(region.scored.tx))
         edges, planned = region.graph, own["rx"][region.graph.rx] & bool(air and not air.turns)
         return HostInfo(

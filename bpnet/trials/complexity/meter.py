@@ -54,7 +54,7 @@ class Meter:
 
     def watching(self, protocol: Protocol) -> Protocol:
         """The protocol with nodes that tell this meter when a step begins and ends."""
-        tx = self._watched("tx", protocol.tx, "decide" if protocol.policy is None else "observe")
+        tx = self._watched("tx", protocol.tx, "decide" if protocol.agent_policy is None else "observe")
         return replace(protocol, tx=tx, rx=self._watched("rx", protocol.rx))
 
     def turn(self, site: str, elements: int = 0) -> bool:
