@@ -72,16 +72,18 @@ class FreeCpus(Allotment):
     def begin(self, wait_s: float | None, note: Note) -> None:
         super().begin(wait_s, note)
         self._free: dict[str, int] = {}
+        self._is_sharing = False
 
     def machines(self) -> list[Machine]:
         if found := self._look():
             return found
         if self._wait_s is None and (busy := head.machines()):
-            self._note(
-                f"All the cluster's CPUs are in use, so this run shares one of them. To wait for a free one, "
-                f"give {Flag.WAIT}. To reserve some, give {Flag.CPUS}."
-            )
-            self._free[busy[0].id] = 1
+            if not self._is_sharing:
+                self._note(
+                    "All the cluster's CPUs are in use, so this run shares one of them. To wait for a free "
+                    f"one, give {Flag.WAIT}. To reserve some, give {Flag.CPUS}."
+                )
+            self._is_sharing = True
             return [busy[0]._replace(cpus=1)]
         # An autoscaler adds a machine only for a request that it cannot meet.
         demand = ReservedCpus(1)
@@ -113,13 +115,12 @@ def _free_cpus() -> dict[str, int]:
 class ReservedCpus(Allotment):
     def __init__(self, cpus: int) -> None:
         self._groups = head.ask(lambda: [placement_group([{"CPU": 1}]) for _ in range(cpus)])
-        self._held, self._said = 0, ""
+        self._held, self._said, self._began = 0, "", time.monotonic()
+        # Ray takes a moment to place groups even on idle machines, and a plan should count those.
+        wait_until(lambda: sum(each.cpus for each in self._reserved()) == cpus, 2, pause_s=0.05)
 
     def begin(self, wait_s: float | None, note: Note) -> None:
         self._seconds, self._note = RESERVING_SECONDS if wait_s is None else wait_s, note
-        self._began = time.monotonic()
-        # Ray takes a moment to place groups even on idle machines, and a plan should count those.
-        wait_until(lambda: sum(each.cpus for each in self._reserved()) == len(self._groups), 2, pause_s=0.05)
 
     def machines(self) -> list[Machine]:
         deadline = Deadline(self._seconds)

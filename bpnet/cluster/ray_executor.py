@@ -122,7 +122,9 @@ class RayExecutor(Executor):
         if home:
             self._allotment = OwnMachine(cpus, free_bytes)
         elif cpus:
-            self._allotment = ReservedCpus(cpus)
+            with self._stack:
+                self._allotment = ReservedCpus(cpus)
+                self._stack = self._stack.pop_all()  # The connection stays, unless that has failed.
         self._files = FileServer()
         self._replicas: dict[Worker, RayReplica] = {}
         self._stalled: WeakSet[Work] = WeakSet()

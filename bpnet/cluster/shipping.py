@@ -56,7 +56,7 @@ class Shipment:
         files = sorted({each.co_filename for each in reached if _is_users_code(each)})
         quoted = [Source(file, "".join(linecache.getlines(file))) for file in files]
         sources = _sources_of(reached)
-        folders = _watch(_folders_of(sources, reached), limited=False)
+        folders = _watch(_folders_of(sources, reached), sources, limited=False)
         return Shipment(pickled, sources, quoted, folders, mailbox() if folders and mailbox else None)
 
     def holding(self, thing: object) -> "Shipment":
@@ -123,7 +123,7 @@ def users_code(thing: object) -> UsersCode:
     with suppress(TypeError, pickle.PicklingError):
         _pickle(thing, reached.append)
     sources = _sources_of(reached)
-    _watch(folders := _folders_of(sources, reached), limited=isinstance(thing, Protocol))
+    _watch(folders := _folders_of(sources, reached), sources, limited=isinstance(thing, Protocol))
     parts = {source.text.encode() for source in sources.values()}
     for each in reached:
         if _is_users_code(each):
@@ -144,9 +144,11 @@ def _folders_of(sources: Sources, reached: list[object]) -> dict[str, str]:
     return folders
 
 
-def _watch(folders: dict[str, str], limited: bool) -> data_files.Folders | None:
+def _watch(folders: dict[str, str], sources: Sources, limited: bool) -> data_files.Folders | None:
     files = data_files.current()
-    return files.watch(folders, limited) if files and folders else None
+    return (
+        files.watch(folders, [each.path for each in sources.values()], limited) if files and folders else None
+    )
 
 
 def _pickle(thing: object, note: Callable[[object], None]) -> bytes:

@@ -38,13 +38,22 @@ def use_copies(given: dict[str, Any], results: Path, notes: list[str]) -> None:
     """In the scenario of a results folder, let the folder's copy stand for each original that is gone."""
 
     def choose(path: Path) -> Path:
-        copy = copy_of(path.parent, results) / path.name
-        original, copied = hash_of(str(path)), hash_of(str(copy))
-        if copied and not original:
-            notes.append(f"{path} is gone, so its copy {copy} is used.")
-            return copy
-        if copied and copied != original:
-            notes.append(f"{path} has changed since the run in {results}, which used {copy}.")
+        """A plug-in goes with its modules and data files, which lie in its folder."""
+        folder = copy_of(path.parent, results)
+        copies = sorted(
+            filter(Path.is_file, folder.rglob("*") if path.suffix == ".py" else [folder / path.name])
+        )
+        originals = {copy: path.parent / copy.relative_to(folder) for copy in copies}
+        differing = [copy for copy, each in originals.items() if hash_of(str(each)) != hash_of(str(copy))]
+        edited = [copy for copy in differing if originals[copy].exists()]
+        if folder / path.name in copies and differing and not (edited and path.exists()):
+            gone = originals[differing[0]] if path.exists() else path
+            said = f"{gone} is gone, so the copy {folder / path.name} is used."
+            notes.extend({said} - set(notes))
+            return folder / path.name
+        for copy in edited:
+            said = f"{originals[copy]} has changed since the run in {results}, which used {copy}."
+            notes.extend({said} - set(notes))
         return path
 
     if (results / INPUTS).is_dir():

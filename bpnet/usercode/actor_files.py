@@ -12,32 +12,39 @@ from typing import Any
 
 from bpnet.errors import BpnetError, RunError
 from bpnet.usercode import opening
-from bpnet.usercode.data_files import FileAnswer, FileQuestion, Folders, ListingQuestion, hash_of, identity
-from bpnet.usercode.mirror import Listing, Mirror, is_shared
+from bpnet.usercode.data_files import (
+    FileAnswer,
+    FileQuestion,
+    Folders,
+    ListingQuestion,
+    hash_of,
+    identity,
+    stamp,
+)
+from bpnet.usercode.mirror import Listing, Mirror
 
 Ask = Callable[[FileQuestion | ListingQuestion], Any]
 
 
 class ActorFiles:
     def __init__(self, given: Folders, ask: Ask) -> None:
-        self._call, self._prefixes = (given.call, given.identities), tuple(sorted(given.identities))
+        self._call, self._prefixes = _purpose(given), tuple(sorted(given.identities))
         self._hashes: dict[str, str | None] = {}
         self._written: set[str] = set()
         self._mirror, self._root = None, ""
-        if any(identity(folder) != each for folder, each in given.identities.items()):
+        if not _is_shared(given):
             listing: Listing = {}
             for folder in self._prefixes:
                 listing |= ask(ListingQuestion(folder))
-            if not is_shared(listing):
-                self._mirror = Mirror(self._prefixes, listing)
-                self._root = self._mirror.root
+            self._mirror = Mirror(self._prefixes, listing)
+            self._root = self._mirror.root
         with suppress(OSError):  # This machine need not have the command's working folder.
             os.chdir(self._root + given.working_folder)
         self.folders: dict[str, str] = {}
         self.originals: dict[str, str] = {}
 
     def is_for(self, given: Folders) -> bool:
-        return self._call == (given.call, given.identities)
+        return self._call == _purpose(given)
 
     def serve(self, given: Folders, code: Mapping[str, str], ask: Ask) -> None:
         """Serve these modules from now on. `code` is their text, by path."""
@@ -46,28 +53,28 @@ class ActorFiles:
         if self._mirror:
             self.originals = given.by_module
             for path, text in code.items():
-                self._mirror.fill(self._root + path, text.encode())
+                if self._mirror.holds(place := self.local(path)):
+                    self._mirror.fill(place, text.encode())
 
     def local(self, text: str) -> str:
         """Give the place on this machine of a path under a plug-in's folder. Other text stays as it is."""
-        return self._root + text if f"{text}{os.sep}".startswith(self._prefixes) else text
+        if not (self._mirror and text.startswith(os.sep) and text != os.sep):
+            return text
+        path = opening.absolute(text) if os.pardir in text else text
+        return self._root + path if f"{path}{os.sep}".startswith(self._prefixes) else text
 
     def original(self, text: str) -> str:
         return text.removeprefix(self._root)
 
     def opened(self, module: str, path: str, to_write: bool) -> None:
-        is_stand_in = bool(self._mirror and path in self._mirror.stand_ins)
-        if to_write:  # What a plug-in writes is its log or its cache, and no input.
-            self._written.add(path)
-            if self._mirror and is_stand_in:
-                self._mirror.fill(path, None)
-        elif path not in self._written:
-            found = None if is_stand_in else hash_of(path)
-            if is_stand_in or self._hashes.get(path, "") != found:
-                try:
-                    self._fetch(path, found)
-                except BpnetError as error:
-                    raise opening.Refused(error) from None
+        if path in self._written:
+            return
+        found = None if self._mirror and path in self._mirror.stand_ins else hash_of(path)
+        if to_write or self._hashes.get(path, "") != found:
+            try:
+                self._fetch(FileQuestion(self.original(path), found, to_write), path)
+            except BpnetError as error:
+                raise opening.Refused(error) from None
 
     def check(self) -> None:
         """Call it before a batch's results count."""
@@ -81,16 +88,31 @@ class ActorFiles:
         if self._mirror:
             self._mirror.remove()
 
-    def _fetch(self, path: str, found: str | None) -> None:
-        answer: FileAnswer = self._ask(FileQuestion(self.original(path), found))
-        if answer.hash != found and not (self._mirror and path.startswith(self._root)):
+    def _fetch(self, question: FileQuestion, path: str) -> None:
+        answer: FileAnswer = self._ask(question)
+        mirror = self._mirror if self._mirror and self._mirror.holds(path) else None
+        differs = answer.is_input and answer.hash != question.hash
+        if differs and not mirror:
             raise RunError(
                 f"A plug-in has opened {path}, which is missing or different on a worker. Build the path "
                 "from Path(__file__).parent, so that bpnet can lead it to a copy."
             )
-        if self._mirror and (answer.hash != found or path in self._mirror.stand_ins):
-            self._mirror.fill(path, answer.content)
-        self._hashes[path] = answer.hash
+        if mirror and (differs or path in mirror.stand_ins):
+            mirror.fill(path, answer.content)
+        if answer.is_input:
+            self._hashes[path] = answer.hash
+        else:
+            self._written.add(path)
+
+
+def _purpose(given: Folders) -> object:
+    return given.call, given.identities, _is_shared(given)
+
+
+def _is_shared(given: Folders) -> bool:
+    if all(identity(folder) == each for folder, each in given.identities.items()):
+        return True
+    return bool(given.stamps) and all(each and stamp(path) == each for path, each in given.stamps.items())
 
 
 def current() -> ActorFiles | None:

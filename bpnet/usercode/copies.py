@@ -26,7 +26,7 @@ def refuse_if_not_copied(path: str) -> None:
     """A plug-in that runs from its copy must not go on quietly without a file that its original had."""
     for folder in Path(path).parents:
         if folder.parent.parent.name == INPUTS:
-            with suppress(OSError, json.JSONDecodeError):
+            with suppress(OSError, json.JSONDecodeError, UnicodeError, TypeError):
                 if str(Path(path).relative_to(folder)) not in json.loads(
                     (folder.parent / ABSENT).read_text()
                 ):

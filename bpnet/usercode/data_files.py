@@ -10,16 +10,17 @@ import hashlib
 import os
 import secrets
 import stat
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from bpnet.errors import BpnetError, InputError, RunError
 from bpnet.usercode import opening
 from bpnet.usercode.copies import refuse_if_not_copied
-from bpnet.usercode.mirror import Listing, listing_of
+from bpnet.usercode.mirror import MOST_ENTRIES, Listing, listing_of
 
 MOST_BYTES = 100_000_000
 """Of one file. It may be sent to every actor, and is copied into the results folder."""
@@ -35,6 +36,8 @@ class Folders(NamedTuple):
     by_module: dict[str, str]
     identities: dict[str, object]
     """For each folder of the call. An actor that finds the same sees the very same folder."""
+    stamps: dict[str, object]
+    """For each module. An actor that finds the same sees the same folders through a network file system."""
     working_folder: str
 
 
@@ -46,6 +49,7 @@ class FileQuestion(NamedTuple):
     path: str
     hash: str | None
     """Of what the actor has."""
+    to_write: bool
 
 
 class FileAnswer(NamedTuple):
@@ -53,6 +57,7 @@ class FileAnswer(NamedTuple):
     """None where there is no such file."""
     content: bytes | None
     """Given if the actor's differs."""
+    is_input: bool = True
 
 
 class DataFiles:
@@ -64,27 +69,32 @@ class DataFiles:
         self._call, self._working_folder = secrets.token_hex(8), str(Path.cwd())
         self._recorders: list[Callable[[], None]] = []
         self._limited: set[str] = set()
-        self._scratch: set[str] = set()
+        self.scratch: set[str] = set()
+        """What a plug-in writes is its log or its cache, and no input."""
         self._asked: set[str] = set()
-        self._listing_of = cache(listing_of)
+        self._listings: dict[str, Listing] = {}
 
-    def watch(self, folders: Mapping[str, str], limited: bool) -> Folders:
-        """Files that these modules have read already count too. A protocol's are `limited` in size."""
+    def watch(self, folders: Mapping[str, str], modules: Iterable[str], limited: bool) -> Folders:
+        """Files that these modules have read already count too. A protocol's are `limited` in size.
+
+        `folders` is by module name, and `modules` are the paths of their files.
+        """
         self._limited.update(folders if limited else ())
         for module in folders.keys() - self.folders.keys():
             self.folders[module] = folders[module]
             for path in sorted(opening.read_by.get(module, ())):
                 self._pin(path, limited)
         identities = {folder: identity(folder) for folder in set(self.folders.values())}
-        return Folders(self._call, dict(folders), identities, self._working_folder)
+        stamps = {path: stamp(path) for path in modules}
+        return Folders(self._call, dict(folders), identities, stamps, self._working_folder)
 
     def opened(self, module: str, path: str, to_write: bool) -> None:
         if to_write:  # What a plug-in writes is its log or its cache, and no input.
-            self._scratch.add(path)
+            self.scratch.add(path)
             opening.read_by[module].discard(path)
             if self.hashes.pop(path, None):
                 self._record()
-        elif path not in self._scratch:
+        elif path not in self.scratch:
             try:
                 self._pin(path, module in self._limited)
             except BpnetError as error:
@@ -92,7 +102,7 @@ class DataFiles:
             if module != "__main__":
                 opening.read_by[module].add(path)
 
-    def changed_since(self, hashes: Mapping[str, str]) -> list[str]:
+    def changed_since(self, hashes: Mapping[str, str | None]) -> list[str]:
         """Which of an earlier run's files are different now. The others must stay so."""
         changed = [path for path, before in hashes.items() if hash_of(path) != before]
         for path in () if changed else hashes:
@@ -106,8 +116,13 @@ class DataFiles:
 
     def answer(self, question: FileQuestion | ListingQuestion) -> FileAnswer | Listing:
         if isinstance(question, ListingQuestion):
-            return self._listing_of(question.folder)
+            return self._listing(question.folder)
         path = question.path
+        if question.to_write:
+            self._written(path)
+        if path in self.scratch:
+            is_wanted = not question.hash and Path(path).is_file() and Path(path).stat().st_size <= MOST_BYTES
+            return FileAnswer(None, Path(path).read_bytes() if is_wanted else None, is_input=False)
         self._asked.add(path)
         if len(self._asked) > MOST_FILES:
             raise RunError(
@@ -125,6 +140,22 @@ class DataFiles:
             if hashlib.sha256(content := Path(path).read_bytes()).hexdigest() == self.hashes[path]:
                 return content
         raise _changed(path)
+
+    def _listing(self, folder: str) -> Listing:
+        if folder not in self._listings:
+            self._listings[folder], cut = listing_of(folder)
+            if cut:
+                warnings.warn(
+                    f"A worker gets a list of only {MOST_ENTRIES:,} of the files in {folder}, so a plug-in that "
+                    f"looks for files in {cut} may miss some. Give the plug-in a folder of its own.",
+                    stacklevel=1,
+                )
+        return self._listings[folder]
+
+    def _written(self, path: str) -> None:
+        self.scratch.add(path)
+        if self.hashes.pop(path, "") != "":
+            self._record()
 
     def _pin(self, path: str, limited: bool) -> None:
         with suppress(OSError):
@@ -178,17 +209,24 @@ def identity(folder: str) -> object:
     return os.uname().nodename, found.st_dev, found.st_ino
 
 
+def stamp(path: str) -> object:
+    """Machines that mount one file system give a file the same number and time."""
+    with suppress(OSError):
+        return (found := Path(path).stat()).st_ino, found.st_mtime_ns
+    return None
+
+
 def hash_of(path: str) -> str | None:
     """None unless it is a readable, regular file. A node may open it in every slot, hence the cache."""
     try:
         found = Path(path).stat()
-        stamp = found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
-        return _hash(path, stamp) if stat.S_ISREG(found.st_mode) else None
+        state = found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+        return _hash(path, state) if stat.S_ISREG(found.st_mode) else None
     except (OSError, ValueError):
         return None
 
 
 @lru_cache(maxsize=MOST_FILES)
-def _hash(path: str, stamp: object) -> str:
+def _hash(path: str, state: object) -> str:
     with Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

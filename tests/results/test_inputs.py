@@ -79,7 +79,7 @@ def test_a_moved_folder_resumes_and_repeats_without_the_originals(project, tmp_p
     weights.write_bytes(before)
     run(moved / "scenario.toml", moved, session, resume=True, listener=(notes := Notes()))
     assert outcome(moved) == outcome(whole.folder)
-    assert "mine.py is gone, so its copy" in notes.text
+    assert "mine.py is gone, so the copy" in notes.text
 
     again = run(moved / "scenario.toml", tmp_path / "again", session).folder
     shutil.rmtree(moved)
@@ -109,16 +109,78 @@ def test_the_same_files_at_another_path_resume_and_changed_ones_do_not(
 
 @pytest.mark.slow
 def test_a_ranking_does_not_reuse_runs_that_read_other_data(project, tmp_path):
+    twin = shutil.copytree(project / "plugin", tmp_path / "twin", ignore=shutil.ignore_patterns("unused*"))
+
     def rank(folder, **more):
-        session, plugin = bpnet.Session("local"), folder / "plugin/mine.py"
+        session, plugins = bpnet.Session("local"), [folder / "plugin/mine.py", twin / "learned.py"]
         more |= {"quick": True, "out": tmp_path / "out", "report": False}
-        return bpnet.rank("femto-onoff", schemes=[plugin], session=session, **more).table()
+        return bpnet.rank("femto-onoff", schemes=plugins, session=session, **more).table()
 
     first, job = rank(project), project.rename(tmp_path / "job")
     assert rank(job, resume=True) == first
     np.savez(job / "plugin/model/weights.npz", w=[-1] * 5)
-    with pytest.raises(bpnet.InputError, match=r"Cannot resume .*model/weights\.npz changed"):
+    with pytest.raises(bpnet.InputError, match=r"Cannot resume .*plugin/model/weights\.npz changed"):
         rank(job, resume=True)
+
+
+def test_a_run_of_an_earlier_release_does_not_resume_with_the_data_of_another_folder(project, tmp_path):
+    out = interrupted(project, tmp_path / "out")
+    began = json.loads((out / "run.json").read_text())
+    released = {key: began[key] for key in ("format", "trace", "fingerprints", "data_files")}
+    (out / "run.json").write_text(json.dumps(released))
+    other = shutil.copytree(project, tmp_path / "other", ignore=shutil.ignore_patterns("unused*"))
+    (other / "plugin/bias.txt").write_text("5")
+    with pytest.raises(bpnet.InputError, match=r"schemes\.mine\.protocol changed"):
+        run(other / "study.toml", out, resume=True)
+    assert run(project / "study.toml", out, resume=True).choices("mine")[-1, 0].tolist() == LEARNED_CHOICES
+
+
+def test_a_file_that_appears_before_the_resume_is_a_change_unless_the_plugin_wrote_it(
+    project, tmp_path, session, monkeypatch
+):
+    monkeypatch.setattr(session, "batch", 1)
+    (project / "plugin/mine.py").write_text(
+        "import learned, bpnet\n"
+        "class Tx(learned.Tx):\n"
+        "    def decide(self, inbox):\n"
+        "        for name in ('override.txt', 'cache.txt'):\n"
+        "            try: open(learned.HERE / name).close()\n"
+        "            except OSError: pass\n"
+        "        open(learned.HERE / 'cache.txt', 'a').write('more')\n"
+        "        return 1\n"
+        "protocol = bpnet.Protocol(Tx, bpnet.Rx, rounds=0)"
+    )
+    out = interrupted(project, tmp_path / "out", session)
+    (project / "plugin/override.txt").touch()
+    with pytest.raises(bpnet.InputError, match=r"Cannot resume \S+: \S+override\.txt changed"):
+        run(project / "study.toml", out, session, resume=True)
+    (project / "plugin/override.txt").unlink()
+    shutil.rmtree(out / "inputs")
+    assert run(project / "study.toml", out, session, resume=True).choices("mine").all()
+    assert "bias.txt" in copies(out) and "cache.txt" not in copies(out)
+
+
+def test_a_data_file_that_is_gone_or_edited_is_named_when_a_run_is_repeated(project, tmp_path):
+    out = run(project / "study.toml", tmp_path / "out").folder
+    (project / "plugin/bias.txt").write_text("5")
+    run(out / "scenario.toml", tmp_path / "edited", listener=(notes := Notes()))
+    assert "bias.txt has changed since the run" in notes.text
+    (project / "plugin/bias.txt").unlink()
+    again = run(out / "scenario.toml", tmp_path / "again", listener=(notes := Notes()))
+    assert "bias.txt is gone" in notes.text and outcome(again.folder) == outcome(out)
+
+
+@pytest.mark.parametrize("key", ["code_folders", "inputs", "absent_files", "data_files"])
+@pytest.mark.parametrize("value", [7, [1], {"scheme mine": [1]}, {"scheme mine": None}])
+def test_a_damaged_record_of_the_inputs_gives_no_traceback(project, tmp_path, key, value):
+    record = interrupted(project, tmp_path / "out") / "run.json"
+    record.write_text(json.dumps(json.loads(record.read_text()) | {key: value}))
+    try:
+        resumed = run(project / "study.toml", record.parent, resume=True)
+    except bpnet.InputError as error:
+        assert "resume" in str(error)
+    else:
+        assert resumed.choices("mine")[:, 0].tolist() == [LEARNED_CHOICES] * 4
 
 
 def test_a_copy_does_not_go_on_without_a_file_that_it_had_not_read_yet(project, tmp_path):

@@ -42,7 +42,10 @@ def prepare(path: Path, study: Study, trace: bool) -> bool:
     with reading(path / "scenario.toml", cure) as file:
         stored = _with_defaults(read_toml(file))
     _migrate(path, study, stored, fingerprints, present)
-    changed = _differences(_wherever(stored), _wherever(_with_defaults(tomllib.loads(study.toml))))
+    given = _with_defaults(tomllib.loads(study.toml))
+    changed = (
+        _differences(_wherever(stored), _wherever(given)) if inputs.may_move else _differences(stored, given)
+    )
     refuse_changes(path, RUN, changed or _differences(fingerprints, present) or inputs.changed_data())
     if trace and not traced:
         raise InputError(f"Cannot resume {path} with {Flag.TRACE}: the run began without it.")

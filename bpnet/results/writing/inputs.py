@@ -15,12 +15,13 @@ from typing import Any
 from bpnet.cluster.shipping import UsersCode
 from bpnet.errors import Flag
 from bpnet.results.storage import atomically, read_json, reading, write_json
-from bpnet.results.writing.folder import FolderKind, refuse_changes
+from bpnet.results.writing.folder import SWEEP, FolderKind, refuse_changes
 from bpnet.scenario.input_files import FILE_KEYS
 from bpnet.scenario.loading import Study
 from bpnet.usercode import data_files
 from bpnet.usercode.copies import ABSENT, copy_of
 from bpnet.usercode.data_files import MOST_BYTES, DataFiles, hash_of
+from bpnet.usercode.opening import absolute
 from bpnet.usercode.sources import Source
 
 
@@ -42,16 +43,21 @@ class Inputs:
         now = code_folders(study)
         then = began.get("code_folders", now)
         pairs = (zip(then.get(name, folders), folders, strict=False) for name, folders in now.items())
-        self._moves = sorted({pair for each in pairs for pair in each})
+        self._moves = sorted({(str(then), now) for each in pairs for then, now in each})
         """Each folder of code, as it was when the run began and as it is now."""
         self._hashes: dict[str, str] = {str(path): each for path, each in began.get("data_files", {}).items()}
-        self._copied: set[str] = set(began.get("inputs", ()))
-        self._absent: set[str] = set(began.get("absent_files", ()))
+        self._copied: set[str] = set(map(str, began.get("inputs", ())))
+        self._absent: set[str] = set(map(str, began.get("absent_files", ())))
+
+    @property
+    def may_move(self) -> bool:
+        """A run of an earlier release has not recorded the folders in which its data files lay."""
+        return "code_folders" in self._began or not self._hashes
 
     def changed_data(self) -> list[str]:
         """Give the data files that are not what the run has read."""
-        hashes: dict[str, str] = {}
-        for path, digest in self._hashes.items():
+        hashes: dict[str, str | None] = {}
+        for path, digest in (dict.fromkeys(self._absent) | self._hashes).items():
             moved = [now + path.removeprefix(then) for then, now in self._moves if path.startswith(then)]
             hashes |= dict.fromkeys(moved or [path], digest)
         return self._files.changed_since(hashes)
@@ -64,24 +70,25 @@ class Inputs:
                 self._copy(copy_of(then.parent, self._results) / then.name, now, now.read_bytes)
         for code in _code_of(self._study).values():
             for source in code.sources.values():
-                for _, copy in self._places(source.path):
+                for _, copy in self._places(absolute(source.path)):
                     self._copy(copy, None, _bytes_of(source))
         self._files.record_with(self._keep_data)
 
     def _keep_data(self) -> None:
-        hashes = {}
+        hashes: dict[str, str] = {}
+        absent: set[str] = set()
         for path, digest in list(self._files.hashes.items()):
             for original, copy in self._places(path):
                 if digest:
                     hashes[original] = digest
                     self._copy(copy, Path(path), partial(self._files.content, path))
                 else:
-                    self._absent.add(original)
+                    absent.add(original)
         for then in {then for then, _ in self._moves}:
-            absent = sorted(path.removeprefix(then) for path in self._absent if path.startswith(then))
-            write_json(listed := copy_of(then, self._results).with_name(ABSENT), absent)
+            names = sorted(path.removeprefix(then) for path in absent if path.startswith(then))
+            write_json(listed := copy_of(then, self._results).with_name(ABSENT), names)
             self._copied.add(self._name(listed))
-        kept = {"data_files": hashes, "absent_files": sorted(self._absent), "inputs": sorted(self._copied)}
+        kept = {"data_files": hashes, "absent_files": sorted(absent), "inputs": sorted(self._copied)}
         if self._copied:
             write_json(self._results / "run.json", self._began | kept)
 
@@ -93,7 +100,8 @@ class Inputs:
                 yield then + inside, copy_of(then, self._results) / inside
 
     def _copy(self, copy: Path, original: Path | None, content: Callable[[], bytes]) -> None:
-        if self._name(copy) in self._copied or (original and original.stat().st_size > MOST_BYTES):
+        is_there = self._name(copy) in self._copied and copy.exists()
+        if is_there or (original and original.stat().st_size > MOST_BYTES):
             return
         if not (original and self._link(copy, original)):
             data = content()
@@ -103,9 +111,10 @@ class Inputs:
 
     def _link(self, copy: Path, original: Path) -> bool:
         """The points of a sweep share one copy on the disk."""
-        first = self._results.with_name("0") / self._name(copy) if self._results.parent.name == "runs" else ""
+        sweep = self._results.parent.parent
+        first = sweep / "runs" / "0" / self._name(copy)
         with suppress(OSError):
-            if first and hash_of(str(first)) == hash_of(str(original)):
+            if (sweep / SWEEP.mark).exists() and hash_of(str(first)) == hash_of(str(original)):
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 os.link(first, copy)
                 return True
@@ -115,24 +124,21 @@ class Inputs:
         return copy.relative_to(self._results).as_posix()
 
 
-def hold_data_files(results: Path, kind: FolderKind, code: list[UsersCode]) -> None:
-    """Keep a folder that has no copies from resuming with other data, wherever the plug-ins now lie."""
+def hold_data_files(results: Path, kind: FolderKind, folders: Mapping[str, list[str]]) -> None:
+    """Keep a folder that has no copies from resuming with other data. `folders` holds each scheme's code."""
     files, record = data_files.current() or DataFiles(), results / kind.mark / "data_files.json"
-    folders = {folder for each in code for folder in each.folders}
+    places = {f"{scheme} {k}": folder for scheme, own in folders.items() for k, folder in enumerate(own)}
     with reading(record, f"Give another {Flag.OUT}."):
-        held = {(str(name), digest) for name, digest in read_json(record)} if record.exists() else set()
-    gone = (name for name, digest in held if all(hash_of(each + name) != digest for each in folders))
-    refuse_changes(
-        results, kind, sorted(name for name in gone if any(Path(each + name).exists() for each in folders))
-    )
+        held = {place: dict(each) for place, each in (read_json(record) if record.exists() else {}).items()}
+    hashes = {now + name: each for place, now in places.items() for name, each in held.get(place, {}).items()}
+    refuse_changes(results, kind, files.changed_since(hashes))
 
     def write() -> None:
-        for path, digest in files.hashes.items():
-            held.update(
-                (path.removeprefix(each), digest) for each in folders if digest and path.startswith(each)
-            )
-        if held:
-            write_json(record, sorted(held))
+        for place, folder in places.items():
+            inside = (path for path in files.hashes if path.startswith(folder))
+            held[place] = {path.removeprefix(folder): files.hashes[path] for path in inside}
+        if any(held.values()):
+            write_json(record, held)
 
     files.record_with(write)
 

@@ -104,7 +104,11 @@ def _folder(
         listener.note(note)
     with claimed(to, RANKING, "ranking", listener.note) as folder:
         (folder / RANKING.mark).mkdir(exist_ok=True)
-        hold_data_files(folder, RANKING, [users_code(each.protocol) for each in entrants])
+        hold_data_files(
+            folder,
+            RANKING,
+            {f"{each.case.name} {each.name}": users_code(each.protocol).folders for each in entrants},
+        )
         yield folder
 
 
