@@ -14,7 +14,8 @@ def address_of(number: int, links: int) -> Address:
 
 
 def number_of(address: Address, links: int) -> int:
-    return 2 * links if isinstance(address, str) else 2 * address[1] + ROLES.index(address[0])
+    """The link may be a narrow numpy integer from a payload, which would overflow if it were doubled."""
+    return 2 * links if isinstance(address, str) else 2 * int(address[1]) + ROLES.index(address[0])
 
 
 def role_of(address: Address) -> str:

@@ -5,7 +5,7 @@ Each action is checked while the handler is still running, so that an error show
 
 from collections.abc import Hashable
 from numbers import Real
-from types import CoroutineType, GeneratorType
+from types import AsyncGeneratorType, CoroutineType, GeneratorType
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,7 @@ class NodeLine:
             self._start_ns = now_ns
             self.node.__init__()
         method = getattr(self.node, handler)
-        if isinstance(method(*args), GeneratorType | CoroutineType):
+        if isinstance(method(*args), GeneratorType | CoroutineType | AsyncGeneratorType):
             raise BrokenRule(f"{handler}() must not yield or await. To wait, set a timer and return.", method)
         if not vars(self.node).keys().isdisjoint(self._unwritten):
             raise BrokenRule(
@@ -180,7 +180,7 @@ class NodeLine:
             raise NotNeighbour(
                 f"{shown(to)} is no neighbour of this node. It can address the links {listed}."
             )
-        number = int(number_of(to, self._links))
+        number = number_of(to, self._links)
         if number == self._number:
             own = name_of(address_of(number, self._links))
             raise NotNeighbour(f"{shown(to)} is the address of {own} itself. To wake yourself, set a timer.")
@@ -198,6 +198,8 @@ def _is_link_end(to: object) -> bool:
 
 
 def _duration_ns(given: Any, action: str, least_ns: int) -> int:
+    if isinstance(given, np.floating):
+        given = float(given)  # A float of 16 bits cannot hold the limit below.
     is_number = type(given) in (int, float) or isinstance(given, Real)
     # A difference of two times may miss 0 by its rounding, so the test is on whole nanoseconds.
     if not (is_number and abs(given) <= _LONGEST_US and (time_ns := nanoseconds(float(given))) >= least_ns):

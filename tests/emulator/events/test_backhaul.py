@@ -23,6 +23,11 @@ def test_a_frame_takes_the_latency_but_none_within_its_link(play):
     assert (counts["broadcasts"], counts["bytes"], counts["due"], counts["received"]) == (1, 4, 3, 3)
 
 
+def test_a_narrow_integer_addresses_the_link_that_it_names(play):
+    played = play([(100, "tx64", "send", ("rx", np.int8(64)), "a", 7)], links=65)
+    assert heard(played) == [(100, "rx64", 7)]
+
+
 def test_on_the_ideal_medium_no_frame_takes_time_but_its_air_time_is_estimated(play):
     played = play([(100, "rx1", "send", ("tx", 0), "a", 7)], NEAR)
     assert heard(played) == [(100, "tx0", 7)]

@@ -10,6 +10,7 @@ import bpnet
 MISTAKES = {
     "self.set_timer('x', -1)": "set_timer was given a time of -1",
     "self.set_timer('x', float('nan'))": "finite number of microseconds",
+    "self.set_timer('x', __import__('numpy').float16('inf'))": "finite number of microseconds",
     "self.set_timer('x', '5')": "finite number of microseconds",
     "self.send(('tx', 7), 'a')": r"is no neighbour of this node\. It can address the links 0, 1, 2, 3, 4\.",
     "self.send(('tx', -1), 'a')": "is no neighbour",
@@ -99,6 +100,12 @@ def test_a_handler_that_never_returns_meets_the_deadline(tmp_path):
 def test_a_handler_that_would_silently_not_run_is_refused(tmp_path, line, cure):
     (tmp_path / "mine.py").write_text(PLUGIN.format(line))
     with pytest.raises(bpnet.RunError, match=cure):
+        run(tmp_path, tmp_path / "mine.py")
+
+
+def test_an_asynchronous_generator_is_refused_too(tmp_path):
+    (tmp_path / "mine.py").write_text(PLUGIN.format("yield").replace("def on_timer", "async def on_timer"))
+    with pytest.raises(bpnet.RunError, match="must not yield or await"):
         run(tmp_path, tmp_path / "mine.py")
 
 
