@@ -2,8 +2,15 @@
 
 import time
 from collections.abc import Callable
+from functools import lru_cache
 
 POLL_SECONDS = 1.0
+
+
+@lru_cache(maxsize=1)
+def _cpu_seconds_in(tenth_of_a_second: int) -> float:
+    """Reading this clock costs more than a small node's step, and each step has a deadline."""
+    return time.process_time()
 
 
 class Deadline:
@@ -11,7 +18,7 @@ class Deadline:
 
     def __init__(self, seconds: float, poll_s: float = POLL_SECONDS) -> None:
         self.seconds, self.waited_s, self._poll_s = seconds, 0.0, poll_s
-        self._asked_at = time.monotonic(), time.process_time()
+        self._asked_at = (now := time.monotonic()), _cpu_seconds_in(int(now * 10))
 
     def passed(self) -> bool:
         before, self._asked_at = self._asked_at, (time.monotonic(), time.process_time())

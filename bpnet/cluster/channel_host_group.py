@@ -4,6 +4,7 @@ It holds back the calls of a coordination until their answers are wanted. Then e
 script. `channels.py` has the hosts' side.
 """
 
+import pickle
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -61,7 +62,7 @@ class ChannelHostGroup(RayHostGroup):
         played = self.get(calls)
         if None in played:
             raise HostLost("A channel between two actors has closed.")
-        by_host: dict[int, Any] = dict(zip(scripts, played, strict=True))
+        by_host = dict(zip(scripts, map(pickle.loads, played), strict=True))
         return [by_host[host][entry] for host, entry, _ in cast(list[_Output], answers)]
 
     def _hold_back(

@@ -10,6 +10,7 @@ Invariants:
 """
 
 import mmap
+import pickle
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -77,10 +78,10 @@ class Channels:
                 end = self._open.enter_context(Connection(self._listener.accept()[0].detach()))
                 self._ends[end.recv()] = end
 
-    def play(self, script: list[Entry]) -> list[Any] | None:
-        """Give an answer for each entry, or None if another host has failed. That host says why."""
+    def play(self, script: list[Entry]) -> bytes | None:
+        """Give the entries' answers, or None if another host has failed. That host says why."""
         try:
-            return [self._run(entry) for entry in script]
+            return pickle.dumps([self._run(entry) for entry in script])  # Ray's own pickling is slower.
         except _CutOff:
             self.close()
             return None
@@ -90,14 +91,14 @@ class Channels:
 
     def _run(self, entry: Entry) -> Any:
         with _transfer():
-            frames = [self._ends[host].recv() for host in entry.sources]
+            frames = [pickle.loads(self._ends[host].recv_bytes()) for host in entry.sources]
         answer = self._runner.run(entry.call, frames)
         self._finished[self._index] += 1
         if entry.destinations is None:
             return answer
         with _transfer():
             for host, which in sorted(entry.destinations.items()):
-                self._ends[host].send(answer[which])
+                self._ends[host].send_bytes(pickle.dumps(answer[which]))
         return None
 
 

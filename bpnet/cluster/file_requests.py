@@ -3,38 +3,17 @@
 The mailbox reads no file itself. Only the command's own process is sure to see the user's folders.
 """
 
-import asyncio
 from collections.abc import Callable
 from functools import partial
-from itertools import count
 from typing import Any
 
 import ray
 from ray.exceptions import RayError
 
 from bpnet.cluster.launch import on, remote
+from bpnet.cluster.mailbox import BpnetMailbox
 from bpnet.emulator.host_group import HostLost
 from bpnet.usercode import data_files
-
-
-class BpnetMailbox:
-    def __init__(self) -> None:
-        self._questions: asyncio.Queue[tuple[int, Any]] = asyncio.Queue()
-        self._answers: dict[int, asyncio.Future[Any]] = {}
-        self._numbers = count()
-
-    async def ask(self, question: object) -> Any:
-        number = next(self._numbers)
-        answer = self._answers[number] = asyncio.get_running_loop().create_future()
-        self._questions.put_nowait((number, question))
-        return await answer
-
-    async def next_question(self) -> tuple[int, Any]:
-        return await self._questions.get()
-
-    async def answer(self, number: int, answer: object) -> None:
-        self._answers.pop(number).set_result(answer)
-
 
 _MAILBOX = remote(num_cpus=0, max_concurrency=100_000, enable_task_events=False)(BpnetMailbox)
 

@@ -1,5 +1,6 @@
 """Starting an actor of either kind on a chosen machine, with the command's code, and under a deadline."""
 
+import gc
 import hashlib
 import os
 import re
@@ -84,6 +85,9 @@ class Actor:
         # A failed batch fails every call after it, and Ray would print each that nobody waited for.
         os.environ["RAY_IGNORE_UNHANDLED_ERRORS"] = "1"
         sys.breakpointhook = _no_debugger
+        # Plain nodes make many small objects, and at the usual threshold the collector would run very often.
+        gc.freeze()
+        gc.set_threshold(20_000)
 
     def process_info(self) -> ProcessInfo:
         return ProcessInfo(os.getpid(), ray.get_runtime_context().get_node_id())

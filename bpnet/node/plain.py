@@ -89,18 +89,21 @@ class _OwnLink:
         self._x = site.candidates[row]
         self._signal = np.maximum(view.signal[row, :, : len(self._noise)], self._floor)
         self._weights = view.user_weights[row, :users] if site.links.scheduler else None
+        self._fields: dict[int, dict[str, Any]] = {}
+        """Those of a reception, for each number of axes of z."""
 
     def at(self, interference: ArrayLike) -> Reception:
         """Fields [C, ...], as `Links.reception` gives them."""
         z = np.asarray(interference, float)
         if z.ndim and z.shape[-1] != len(self._noise):
             raise ValueError(f"the interference must have shape [..., {len(self._noise)}], not {z.shape}")
-        x, signal, noise, link = self._x, self._signal, self._noise, self._link
-        if z.ndim < 2:
-            return Reception(x, signal, np.maximum(z, self._floor), noise, link, self._weights)
-        spread = (slice(None), *[None] * (z.ndim - 1))
-        z = np.maximum(z, self._floor)[None]
-        return Reception(x[spread], signal[spread], z, noise, link[spread], self._weights)
+        if (fields := self._fields.get(z.ndim)) is None:
+            spread = (slice(None), *[None] * (z.ndim - 1))
+            x, signal, link = self._x[spread], self._signal[spread], self._link[spread]
+            fields = self._fields[z.ndim] = vars(Reception(x, signal, z, self._noise, link, self._weights))
+        at = object.__new__(Reception)  # The constructor of a frozen dataclass takes three times as long.
+        vars(at).update(fields, interference=np.maximum(z if z.ndim < 2 else z[None], self._floor))
+        return at
 
 
 class SingleNode(Node):

@@ -2,6 +2,9 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,17 +20,28 @@ from bpnet.report.measures import Measures, SchemeOutcome
 from bpnet.report.messages import MessageKind, by_round, kinds_by_scheme
 from bpnet.report.network_map import MOST_EDGES, network_map
 from bpnet.report.rate_over_time import is_worth_drawing, rate_over_time
+from bpnet.report.side_by_side import side_by_side
 from bpnet.report.style import save, styled, visible
 from bpnet.results.reading.run import Results
 from bpnet.results.storage import DAMAGE, read_json, write_text
 from bpnet.results.traces import read_records, read_trace
 from bpnet.scenario import schema
 
+_FIGURES_AT_ONCE = 32
+
 
 class Picture(NamedTuple):
     stem: str
     """Its name under `figures/`."""
     svg: Markup
+    scheme: SchemeOutcome | None = None
+    note: str = ""
+
+
+class _Drawing(NamedTuple):
+    topic: str
+    stem: str
+    figure: Figure
     scheme: SchemeOutcome | None = None
     note: str = ""
 
@@ -61,6 +75,8 @@ def _page(measures: Measures) -> str:
         **({"rate-time": rate_over_time} if is_worth_drawing(measures) else {}),
     }
     kinds = kinds_by_scheme(measures.outcomes, scenario.drops * scenario.slots)
+    drawings = (_Drawing(stem, stem, draw(measures)) for stem, draw in overall.items())
+    pictures = _saved(results, chain(drawings, _scheme_drawings(measures, kinds)))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bpnet.report", "templates"),
         autoescape=True,
@@ -77,8 +93,8 @@ def _page(measures: Measures) -> str:
         worth=answer.worth(measures),
         tables=tables,
         kinds=kinds,
-        overall={stem: _picture(results, stem, draw(measures)) for stem, draw in overall.items()},
-        each_scheme=_scheme_pictures(measures, kinds),
+        overall={stem: pictures.pop(stem)[0] for stem in overall},
+        each_scheme=pictures,
         sample=results.sample(results.schemes[0]),
         most_edges=MOST_EDGES,
         timeline_links=timeline.LINKS,
@@ -88,9 +104,9 @@ def _page(measures: Measures) -> str:
     )
 
 
-def _scheme_pictures(measures: Measures, kinds: dict[str, list[MessageKind]]) -> dict[str, list[Picture]]:
-    """For each topic, a picture of every scheme that has something to show."""
-    results, pictures = measures.results, defaultdict(list)
+def _scheme_drawings(measures: Measures, kinds: dict[str, list[MessageKind]]) -> Iterator[_Drawing]:
+    """Draw each topic for every scheme that has something to show."""
+    results = measures.results
     for each in measures.outcomes:
         sample, rounds = results.sample(each.name), each.entry["rounds"]
         figures, links = {"map": _map(measures, each, sample)}, sample["watched"][: messages.LINKS]
@@ -112,8 +128,7 @@ def _scheme_pictures(measures: Measures, kinds: dict[str, list[MessageKind]]) ->
             figures["beliefs"] = beliefs(shown, rounds), ""
         for topic, (figure, note) in figures.items():
             stem = f"{topic}-{results.path(each.name, 'sample.json').parent.name}"
-            pictures[topic].append(_picture(results, stem, figure)._replace(scheme=each, note=note))
-    return pictures
+            yield _Drawing(topic, stem, figure, each, note)
 
 
 def _map(measures: Measures, outcome: SchemeOutcome, sample: dict[str, Any]) -> tuple[Figure, str]:
@@ -138,8 +153,16 @@ def _names_choices(measures: Measures) -> bool:
     return scenario.network.kind == "problem" or scenario.candidates != schema.PowerLevels(levels=2)
 
 
-def _picture(results: Results, stem: str, figure: Figure) -> Picture:
-    return Picture(stem, _inline(save(figure, results.folder / "figures" / stem), stem))
+def _saved(results: Results, drawings: Iterator[_Drawing]) -> dict[str, list[Picture]]:
+    """Save the drawings under `figures/`, and give their pictures by topic."""
+    pictures = defaultdict(list)
+    while some := list(islice(drawings, _FIGURES_AT_ONCE)):
+        svgs = side_by_side(
+            [partial(save, each.figure, results.folder / "figures" / each.stem) for each in some]
+        )
+        for each, svg in zip(some, svgs, strict=True):
+            pictures[each.topic].append(Picture(each.stem, _inline(svg, each.stem), each.scheme, each.note))
+    return pictures
 
 
 def _inline(svg: str, stem: str) -> Markup:

@@ -89,11 +89,9 @@ class DataFiles:
         return Folders(self._call, dict(folders), identities, stamps, self._working_folder)
 
     def opened(self, module: str, path: str, to_write: bool) -> None:
-        if to_write:  # What a plug-in writes is its log or its cache, and no input.
-            self.scratch.add(path)
+        if to_write:
             opening.read_by[module].discard(path)
-            if self.hashes.pop(path, None):
-                self._record()
+            self._written(path)
         elif path not in self.scratch:
             try:
                 self._pin(path, module in self._limited)
@@ -146,8 +144,8 @@ class DataFiles:
             self._listings[folder], cut = listing_of(folder)
             if cut:
                 warnings.warn(
-                    f"A worker gets a list of only {MOST_ENTRIES:,} of the files in {folder}, so a plug-in that "
-                    f"looks for files in {cut} may miss some. Give the plug-in a folder of its own.",
+                    f"A worker gets a list of only {MOST_ENTRIES:,} of the files in {folder}, so a plug-in "
+                    f"that looks for files in {cut} may miss some. Give the plug-in a folder of its own.",
                     stacklevel=1,
                 )
         return self._listings[folder]

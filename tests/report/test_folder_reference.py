@@ -22,7 +22,7 @@ def undocumented(folder, expected):
     page = (Path(__file__).parents[2] / "docs/results-folder.md").read_text("utf-8")
     documented = {part for name in re.findall(r"`([^`\n]+)`", page) for part in name.split("/")}
     written = set()
-    for path in folder.rglob("*.*"):
+    for path in (each for each in folder.rglob("*.*") if folder / "inputs" not in each.parents):
         figure = path.parent.name == "figures"
         written.add(re.sub(r"-\d+-.*", "-K-NAME", path.stem) if figure else path.name)
         if path.suffix == ".json":

@@ -157,7 +157,8 @@ def test_a_file_that_appears_before_the_resume_is_a_change_unless_the_plugin_wro
     (project / "plugin/override.txt").unlink()
     shutil.rmtree(out / "inputs")
     assert run(project / "study.toml", out, session, resume=True).choices("mine").all()
-    assert "bias.txt" in copies(out) and "cache.txt" not in copies(out)
+    assert "bias.txt" in copies(out)
+    assert list(json.loads((out / "run.json").read_text())["data_files"]) == [f"{project}/plugin/bias.txt"]
 
 
 def test_a_data_file_that_is_gone_or_edited_is_named_when_a_run_is_repeated(project, tmp_path):

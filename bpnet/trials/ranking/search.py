@@ -147,7 +147,7 @@ class SettingsSearch:
         self._scores.update(zip(keys, scores, strict=True))
         for each in batch:
             score, best = self._score(each), self._score(self._best)
-            if score > best * _LEAST_GAIN or (
+            if score > best * _LEAST_GAIN ** math.copysign(1, best) or (
                 score >= best and self._changes(each) < self._changes(self._best)
             ):
                 self._best = each
