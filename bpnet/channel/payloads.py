@@ -20,6 +20,7 @@ MOST_DEPTH = 64
 """Levels of containers. Each record within a record is unpacked on some 40 kB of the C stack."""
 
 _DOUBLE, _DOUBLES = struct.Struct("<d"), np.dtype("<f8")
+_FLOATS = np.dtype(float)
 _extension = msgpack.ExtType._make
 """Skips the constructor's checks, which cost more than packing a number does."""
 _unpack = partial(msgpack.unpackb, use_list=False, strict_map_key=False)
@@ -120,7 +121,7 @@ class Payloads:
         if code == 0:
             return _DOUBLE.unpack(data)[0]
         if code == 1:
-            return np.frombuffer(data, "<f8").astype(float)
+            return np.frombuffer(data, _DOUBLES).astype(_FLOATS)
         if code != RECORD:
             form = Form.read(code, data)
             array = form.decode(np.frombuffer(data, np.uint8, offset=len(form.prefix))[None])[0]

@@ -44,6 +44,8 @@ class Objective:
     """[...] the utility."""
     exact_slope: Function | None = None
     """[..., Z] the derivative of `value` in the interference, where it is known."""
+    value_of_sinr: Callable[[Floats], Floats] | None = None
+    """`value`, for a link on one band whose utility depends on its SINR alone."""
 
     @property
     def is_power(self) -> Mask:

@@ -126,4 +126,7 @@ def objective_of(noise: Floats, rate: Function, utility: Utility) -> Objective:
             return rate_slope
         return np.where(smooth > RATE_FLOOR, utility.marginal(smooth), 0.0)[..., None] * rate_slope
 
-    return Objective(noise, rate, value, slope)
+    on_one_band = len(noise) == 1 and noise[0] > 0
+    return Objective(
+        noise, rate, value, slope, (lambda sinr: utility(rate.of(sinr))) if on_one_band else None
+    )

@@ -6,7 +6,7 @@ where that form has an axis of neighbours. In cells, each array has just the use
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +18,8 @@ from bpnet.node.batch import Known, Node
 from bpnet.node.view import View
 
 T = TypeVar("T")
+_FEW_NUMBERS = {(), (1,), *((count, 1) for count in range(1, 9))}
+"""The shapes of z over which Python is quicker than numpy."""
 
 
 class PlainLine(Protocol):
@@ -89,21 +91,38 @@ class _OwnLink:
         self._x = site.candidates[row]
         self._signal = np.maximum(view.signal[row, :, : len(self._noise)], self._floor)
         self._weights = view.user_weights[row, :users] if site.links.scheduler else None
-        self._fields: dict[int, dict[str, Any]] = {}
-        """Those of a reception, for each number of axes of z."""
 
     def at(self, interference: ArrayLike) -> Reception:
         """Fields [C, ...], as `Links.reception` gives them."""
         z = np.asarray(interference, float)
         if z.ndim and z.shape[-1] != len(self._noise):
             raise ValueError(f"the interference must have shape [..., {len(self._noise)}], not {z.shape}")
-        if (fields := self._fields.get(z.ndim)) is None:
-            spread = (slice(None), *[None] * (z.ndim - 1))
-            x, signal, link = self._x[spread], self._signal[spread], self._link[spread]
-            fields = self._fields[z.ndim] = vars(Reception(x, signal, z, self._noise, link, self._weights))
-        at = object.__new__(Reception)  # The constructor of a frozen dataclass takes three times as long.
-        vars(at).update(fields, interference=np.maximum(z if z.ndim < 2 else z[None], self._floor))
-        return at
+        x, signal, noise, link = self._x, self._signal, self._noise, self._link
+        if z.ndim < 2:
+            return Reception(x, signal, np.maximum(z, self._floor), noise, link, self._weights)
+        spread = (slice(None), *[None] * (z.ndim - 1))
+        z = np.maximum(z, self._floor)[None]
+        return Reception(x[spread], signal[spread], z, noise, link[spread], self._weights)
+
+
+class _OneBand:
+    """On one band, a utility follows from the SINR alone. This gives it in half the time of `_OwnLink`."""
+
+    def __init__(self, view: View, row: int, value: Callable[[Floats], Floats]) -> None:
+        self._signal, self._value = np.maximum(view.signal[row], 0.0), value
+        self._noise, self._weight = view.site.noise.item(), view.weight.item(row)
+
+    def utility(self, z: Floats) -> Floats:
+        """Give [C] for z [1] or a number, and [C, K] for z [K, 1]."""
+        inverse = [1.0 / (max(each, 0.0) + self._noise) for each in z.ravel().tolist()]
+        sinr = self._signal * inverse if z.ndim == 2 else self._signal[:, 0] * inverse[0]
+        return self._value(sinr) * self._weight
+
+
+def _one_band(node: Any) -> _OneBand | Literal[False]:
+    links = node._view.site.links
+    value = not links.price_per_w and links.objective.value_of_sinr
+    return _OneBand(node._view, node._row, value) if value else False
 
 
 class SingleNode(Node):
@@ -113,6 +132,7 @@ class SingleNode(Node):
     _neighbours: tuple[int, ...]
     _cache: dict[object, Any]
     _own_link: Known[_OwnLink] = per_slot(lambda node: _OwnLink(node._view, node._row))
+    _one_band: Known[_OneBand | Literal[False]] = per_slot(_one_band)
 
     link: Known[int] = Known(lambda node: node._neighbours[0])
     neighbours: Known[tuple[int, ...]] = Known(lambda node: node._neighbours)
@@ -145,6 +165,8 @@ class SingleNode(Node):
 
     def utility(self, z: ArrayLike = 0.0) -> Floats:
         """[C, ...] the own link's utility, with its weight, for each candidate at each z [..., Z]."""
+        if (quick := self._one_band) and (z := np.asarray(z, float)).shape in _FEW_NUMBERS:
+            return quick.utility(z)
         own = self._own_link
         return own.links.utility(own.at(z), own.weight)
 

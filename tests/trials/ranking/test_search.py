@@ -141,3 +141,12 @@ def test_settings_at_which_a_node_fails_are_passed_over_and_told(tmp_path, capsy
     (tmp_path / "never.py").write_text(FRAGILE.format(rounds=0))
     with pytest.raises(RunError, match=r"(?s)'never' on femto-air, with .*rounds=5.*needs other rounds"):
         bpnet.tune("femto-air", set=changes, schemes=[tmp_path / "never.py"], backend="local")
+
+
+def test_the_search_ends_where_scores_are_negative():
+    def rate(settings, drop):
+        return -1.0 if settings["on"] else -2.0
+
+    summed = load_case("femto-onoff", {"utility.kind": "sum-rate", "utility.over_time": "fixed"})
+    protocol = with_options(on=bpnet.Option(False), idle=bpnet.Option(1.0))
+    assert searched(ClosedForm(rate, summed), protocol).settings == {"on": True}
