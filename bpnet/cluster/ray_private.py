@@ -14,19 +14,20 @@ import sysconfig
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ray
 from ray.job_config import JobConfig
 
+from bpnet.cluster import fork_server
 from bpnet.cluster.launch import PACKAGE
 from bpnet.deadline import Deadline
 from bpnet.errors import Flag, RunError
 
 TESTED = "2.61"
 """The version of Ray for which the guards were written."""
+WORKER_SCRIPT = str(Path(ray.__file__).parent / "_private" / "workers" / "default_worker.py")
 _CONSTANTS = "ray._private.ray_constants:"
 _NODE = "ray._private.node:Node."
 
@@ -87,13 +88,22 @@ def keep_to_loopback(stack: ExitStack) -> None:
     _replace_guard(stack, f"{_CONSTANTS}ENABLE_RAY_CLUSTER", False)
 
 
-def start_few_processes(stack: ExitStack, group: int) -> None:
-    """Three of a head's Python processes do nothing for a run. The first is the one that would reach out."""
+def start_few_processes(stack: ExitStack, group: int, forks: bool) -> None:
+    """Three of a head's Python processes do nothing for a run. The first is the one that would reach out.
+
+    With `forks`, the workers come from the fork server.
+    """
     _replace_guard(stack, f"{_NODE}start_api_server", _nothing)
     _replace(stack, f"{_NODE}start_monitor", _nothing)
     _replace(stack, f"{_NODE}start_log_monitor", _nothing)
+
+    def start(command: list[str], **options: Any) -> subprocess.Popen[Any]:
+        if forks:
+            command = [word.replace(WORKER_SCRIPT, fork_server.__file__) for word in command]
+        return subprocess.Popen(command, process_group=group, **options)
+
     # If a signal to our own group ended them first, Ray would abort this process as it shuts down.
-    _replace(stack, "ray._private.services:ConsolePopen", partial(subprocess.Popen, process_group=group))
+    _replace(stack, "ray._private.services:ConsolePopen", start)
     # That group's leader ends them if this process dies. On macOS Ray would start a process for the same job,
     # and would move this one into a new group, which Ctrl-C does not reach.
     _replace(stack, f"{_NODE}start_reaper_process", _nothing)

@@ -5,22 +5,27 @@ reports that statistics are off. The variables below stop the first and the last
 metadata requests only if ~/ray_bootstrap_config.yaml exists, hence the private home folder.
 """
 
+import json
 import math
 import os
 import secrets
+import shlex
 import shutil
 import site
+import socket
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 import ray
 
-from bpnet.cluster import capacity, ray_private
+from bpnet.cluster import capacity, fork_server, ray_private
 from bpnet.cluster.launch import ONE_THREAD, PACKAGE, short_temp
 from bpnet.deadline import wait_until
 
@@ -104,7 +109,11 @@ def _start(stack: ExitStack, folder: Path, group: int, store_bytes: int) -> None
     cpus = max(min(capacity.usable_cpus(), capacity.Capacity.within(capacity.free_bytes()).actors), 1)
     with stack:
         stack.enter_context(ray_private.environment(inherited))
-        ray_private.start_few_processes(stack, group)
+        # macOS's libraries do not survive a fork, and Ray would split a path at its spaces.
+        forks = sys.platform == "linux" and fork_server.__file__ == shlex.quote(fork_server.__file__)
+        if forks:
+            _start_fork_server(stack, folder, group)
+        ray_private.start_few_processes(stack, group, forks)
         ray_private.wait_in_python(stack)
         ray_private.quiet_init(
             "local",
@@ -114,6 +123,23 @@ def _start(stack: ExitStack, folder: Path, group: int, store_bytes: int) -> None
             include_dashboard=False,
             _temp_dir=str(folder),
         )
+
+
+def _start_fork_server(stack: ExitStack, folder: Path, group: int) -> None:
+    """It names the folder as Ray's own processes do, so it is ended with them."""
+    address = str(folder / "forks")
+    stack.enter_context(
+        ray_private.environment({fork_server.VARIABLE: json.dumps([address, ray_private.WORKER_SCRIPT])})
+    )
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(address)
+        listener.listen(socket.SOMAXCONN)
+        words = [fork_server.__file__, fork_server.SERVE, str(listener.fileno()), f"--temp-dir={folder}"]
+        silent: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        server = subprocess.Popen(
+            [sys.executable, "-P", *words], pass_fds=[listener.fileno()], process_group=group, **silent
+        )
+    threading.Thread(target=server.wait, name="bpnet-forks", daemon=True).start()
 
 
 def _import_path() -> list[str]:
