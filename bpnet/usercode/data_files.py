@@ -26,6 +26,7 @@ MOST_BYTES = 100_000_000
 """Of one file. It may be sent to every actor, and is copied into the results folder."""
 MOST_FILES = 1000
 """That actors may ask about. A plug-in that makes up names would never stop asking."""
+_NETWORKED = ("nfs", "lustre", "gpfs", "beegfs", "ceph", "cifs", "smb", "panfs", "wekafs")
 
 
 class Folders(NamedTuple):
@@ -208,10 +209,21 @@ def identity(folder: str) -> object:
 
 
 def stamp(path: str) -> object:
-    """Machines that mount one file system give a file the same number and time."""
+    """Machines that mount one network file system give a file the same number and time.
+
+    So do machines that were cloned from one image, and share nothing. Hence other files have no stamp.
+    """
     with suppress(OSError):
-        return (found := Path(path).stat()).st_ino, found.st_mtime_ns
+        found = Path(path).stat()
+        return (found.st_ino, found.st_mtime_ns) if _kind_of_disk(path).startswith(_NETWORKED) else None
     return None
+
+
+@lru_cache(maxsize=MOST_FILES)
+def _kind_of_disk(path: str) -> str:
+    mounts = (line.split() for line in Path("/proc/mounts").read_text(errors="replace").splitlines())
+    kinds = {Path(point): kind for _, point, kind, *_ in mounts}
+    return next((kinds[folder] for folder in Path(path).resolve().parents if folder in kinds), "")
 
 
 def hash_of(path: str) -> str | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from bpnet.errors import RunError
-from bpnet.usercode import mirror
+from bpnet.usercode import data_files, mirror
 from bpnet.usercode.actor_files import ActorFiles
 from bpnet.usercode.data_files import DataFiles
 from tests.cluster.tools import wait_until
@@ -90,3 +90,14 @@ def test_a_long_listing_keeps_the_small_folders_and_says_what_it_leaves_out(fold
     assert str(folder / "model/w.txt") in listing and (len(listing), cut) == (250, folder / "dataset")
     (folder / "dataset/pyvenv.cfg").touch()
     assert mirror.listing_of(str(folder))[1] is None
+
+
+@pytest.mark.parametrize(("disk", "is_mirrored"), [("nfs4", False), ("overlay", True), ("ext4", True)])
+def test_another_machine_uses_the_folder_itself_only_on_a_network_file_system(
+    folder, monkeypatch, disk, is_mirrored
+):
+    monkeypatch.setattr(data_files, "_kind_of_disk", lambda path: disk)
+    given = (command := DataFiles()).watch({"mine": f"{folder}/"}, [str(folder / "mine.py")], limited=True)
+    files = ActorFiles(given._replace(identities={f"{folder}/": "another machine"}), command.answer)
+    assert (files.local(str(folder)) != str(folder)) == is_mirrored
+    files.close()
