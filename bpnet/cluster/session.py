@@ -61,7 +61,7 @@ class Session:
             raise InputError(
                 f"actors must be 'auto', 'per-node' or from 1 to 10^9, not {shown(self.actors)}."
             )
-        if self.backend == "local" and self.cpus:
+        if self.backend == "local" and self.cpus is not None:
             raise InputError("The local backend uses one CPU. Leave out either it or the number of CPUs.")
         if self.cpus is not None and not (_is_count(self.cpus) and self.cpus <= _MOST_CPUS):
             raise InputError(f"cpus must be a whole number from 1 to {_MOST_CPUS:,}, not {shown(self.cpus)}.")

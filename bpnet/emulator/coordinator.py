@@ -7,7 +7,7 @@ Invariants:
 """
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,7 @@ class BatchResult:
     air_share: Floats
     """[drops] the share of the time after the warm-up in which no data moved."""
     traffic: dict[str, Ints]
-    relayed_bytes: int
+    relayed_bytes: int = 0
 
     @property
     def ledger(self) -> Ledger:
@@ -92,7 +92,8 @@ def unfold(
         coordinator.open(slot)
         coordinator.play(slot)
         yield slot
-    return coordinator.result(group.relayed_bytes if task.scheme.protocol else 0)
+    result = coordinator.result()  # Only with their last answer do the hosts tell what was relayed.
+    return replace(result, relayed_bytes=group.relayed_bytes) if task.scheme.protocol else result
 
 
 class Coordinator:
@@ -122,7 +123,7 @@ class Coordinator:
         self._recorder.saw(episode, slot, record, self._rates[:, slot])
         return delivered
 
-    def result(self, relayed_bytes: int = 0) -> BatchResult:
+    def result(self) -> BatchResult:
         """End the batch, after its last slot."""
         episode, engine, world = self._episode, self._engine, self._episode.world
         present, warmup = np.maximum(world.present_slots, 1), world.warmup_slots
@@ -140,5 +141,4 @@ class Coordinator:
             engine.spent,
             1 - engine.spent.data_share[:, warmup:].mean(axis=1),
             episode.queues.record(warmup) if episode.queues else {},
-            relayed_bytes,
         )

@@ -11,7 +11,7 @@ def keys(value):
     if isinstance(value, dict):
         for key, inner in value.items():
             yield key
-            if key != "fingerprints":
+            if key not in ("fingerprints", "code_folders"):
                 yield from keys(list(inner.values()) if key == "schemes" else inner)
     elif isinstance(value, list):
         for inner in value:
