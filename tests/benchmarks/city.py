@@ -45,7 +45,8 @@ def measure():
     yield Row("time from 1,000 to 10,000 links, without Ray's start", large_s / small_s, "times", most=12)
     yield Row("memory from 1,000 to 10,000 links", peak / small_peak, "times", most=12)
 
-    flags = ["--set", "network.links=1000", "--scheme", "first-order"]
+    # Memory grows with the drops in flight, so all these runs have full batches of one size.
+    flags = ["--set", "network.links=1000", "--scheme", "first-order", "--batch", "5"]
     base = run("city", *flags, "--set", "drops=10")[1]
     for name, more in (
         ("drops", ["--set", "drops=100"]),

@@ -4,7 +4,6 @@ It assumes two cores.
 """
 
 import multiprocessing
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from scipy.optimize import nnls
 
 from bpnet.cluster.capacity import useful_hosts
 from tests.benchmarks.measuring import Row
-from tests.benchmarks.usage import used
+from tests.benchmarks.usage import peak_bytes_of, used
 
 CORES = 2
 MILLION = 1_000_000
@@ -57,7 +56,7 @@ def _host_of_nothing(links):
         placement = place(1, size, Episode(job.world, job.drops).positions, size // 2)
         began = time.process_time()
         LocalHostGroup(1).begin(RoundHost, job, placement)
-        found.append([time.process_time() - began, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss])
+        found.append([time.process_time() - began, peak_bytes_of("self")])
     return found[1][0] / links, (found[1][1] - found[0][1]) / links
 
 

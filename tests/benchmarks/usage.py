@@ -4,7 +4,6 @@
 """
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -44,20 +43,22 @@ def _kind(process):
     return "coordinators" if "BpnetCoordinator" in title else "hosts" if "BpnetHost" in title else "ray"
 
 
+def peak_bytes_of(process):
+    """The `ru_maxrss` of a new process would start from that of its parent."""
+    return 1024 * int(Path(f"/proc/{process}/status").read_text().split("VmHWM:")[1].split()[0])
+
+
 def _snapshot():
     """For each process, its kind, CPU seconds and peak resident bytes."""
     found = {}
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error, IndexError):
-            status = Path(f"/proc/{process.pid}/status").read_text()
-            peak_bytes = 1024 * int(status.split("VmHWM:")[1].split()[0])
-            found[process.pid] = _kind(process), sum(process.cpu_times()[:2]), peak_bytes
+            found[process.pid] = _kind(process), sum(process.cpu_times()[:2]), peak_bytes_of(process.pid)
     return found
 
 
 def _own():
-    usage = resource.getrusage(resource.RUSAGE_SELF)
-    return "command", usage.ru_utime + usage.ru_stime, 1024 * usage.ru_maxrss
+    return "command", time.process_time(), peak_bytes_of("self")
 
 
 def _measured_command():
