@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -154,7 +154,7 @@ class RayExecutor(Executor):
             self._playing.clear()
             if at_work := [worker for worker, replica in self._replicas.items() if replica.awaited]:
                 self._dismiss(at_work)
-                self._close_mailbox()  # Their questions must not reach the next queue.
+                self._clean_up(self._files.close)  # Their questions must not reach the next queue.
 
     def cpus(self) -> int:
         return sum(machine.cpus for machine in self._machines)
@@ -232,12 +232,13 @@ class RayExecutor(Executor):
             self._dismiss(list(self._replicas))
             if ray.is_initialized() and not self.lost:
                 self._allotment.release()
-            self._close_mailbox()
+            self._clean_up(self._files.close)
 
-    def _close_mailbox(self) -> None:
-        if self._files.awaited and ray.is_initialized() and not self.lost:
+    def _clean_up(self, request: Callable[[], object]) -> None:
+        """Make a request of the head. If Ray is gone, so is whatever the request would have ended."""
+        if ray.is_initialized() and not self.lost:
             with suppress(HeadLost):
-                head.ask(self._files.close, seconds=5)
+                head.ask(request, seconds=5)
 
     def _replica_at(self, worker: Worker) -> RayReplica:
         if worker not in self._replicas:
@@ -247,9 +248,8 @@ class RayExecutor(Executor):
     def _dismiss(self, workers: list[Worker]) -> None:
         """Ray ends an actor once its last handle is gone, but only when its calls are done."""
         actors = [self._replicas.pop(worker).actor for worker in set(workers)]
-        if actors and ray.is_initialized() and not self.lost:
-            with suppress(HeadLost):
-                head.ask(lambda: [ray.kill(actor) for actor in actors], seconds=5)
+        if actors:
+            self._clean_up(lambda: [ray.kill(actor) for actor in actors])
 
     def _overdue(self) -> Iterator[tuple[Worker, BatchEvent]]:
         starting = sum(replica.place is None for replica in self._replicas.values())

@@ -70,7 +70,7 @@ class DataFiles:
         self._call, self._working_folder = secrets.token_hex(8), str(Path.cwd())
         self._recorders: list[Callable[[], None]] = []
         self._limited: set[str] = set()
-        self.scratch: set[str] = set()
+        self._scratch: set[str] = set()
         """What a plug-in writes is its log or its cache, and no input."""
         self._asked: set[str] = set()
         self._listings: dict[str, Listing] = {}
@@ -93,7 +93,7 @@ class DataFiles:
         if to_write:
             opening.read_by[module].discard(path)
             self._written(path)
-        elif path not in self.scratch:
+        elif path not in self._scratch:
             try:
                 self._pin(path, module in self._limited)
             except BpnetError as error:
@@ -119,7 +119,7 @@ class DataFiles:
         path = question.path
         if question.to_write:
             self._written(path)
-        if path in self.scratch:
+        if path in self._scratch:
             is_wanted = not question.hash and Path(path).is_file() and Path(path).stat().st_size <= MOST_BYTES
             return FileAnswer(None, Path(path).read_bytes() if is_wanted else None, is_input=False)
         self._asked.add(path)
@@ -152,7 +152,7 @@ class DataFiles:
         return self._listings[folder]
 
     def _written(self, path: str) -> None:
-        self.scratch.add(path)
+        self._scratch.add(path)
         if self.hashes.pop(path, "") != "":
             self._record()
 

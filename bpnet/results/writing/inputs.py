@@ -71,7 +71,7 @@ class Inputs:
         for code in _code_of(self._study).values():
             for source in code.sources.values():
                 for _, copy in self._places(absolute(source.path)):
-                    self._copy(copy, None, _bytes_of(source))
+                    self._copy(copy, None, partial(_bytes_of, source))
         self._files.record_with(self._keep_data)
 
     def _keep_data(self) -> None:
@@ -143,9 +143,9 @@ def hold_data_files(results: Path, kind: FolderKind, folders: Mapping[str, list[
     files.record_with(write)
 
 
-def _bytes_of(source: Source) -> Callable[[], bytes]:
+def _bytes_of(source: Source) -> bytes:
     """The file may have been edited since it was loaded. If not, its own bytes keep its encoding."""
     with suppress(OSError, SyntaxError, ValueError):
         if importlib.util.decode_source(data := Path(source.path).read_bytes()) == source.text:
-            return lambda: data
-    return source.text.encode
+            return data
+    return source.text.encode()
